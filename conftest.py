@@ -24,7 +24,7 @@ def _doctest_names(doctest_namespace):
 
 
 def pytest_collection_modifyitems(items):
-    if reason := kc.datasets._absent():
+    if reason := kc.datasets.absent():
         for item in items:
             if item.path.stem in ("measured", "test_measured"):
                 item.add_marker(pytest.mark.skip(reason=reason))

@@ -50,7 +50,7 @@ if __name__ == "__main__":
         if ".ipynb_checkpoints" not in path.parts
     )
     for path in map(Path, sys.argv[1:] or every):
-        if path.stem == "measured" and (reason := datasets._absent()):
+        if path.stem == "measured" and (reason := datasets.absent()):
             print(f"{path.name}: kept as it is, because {reason}")
             continue
         start = time.perf_counter()

@@ -143,8 +143,7 @@ def _sweep(options: argparse.Namespace) -> int:
 
 def _download(options: argparse.Namespace) -> int:
     """Fetch the two measured data sets that the book uses (1.1 MB)."""
-    for name in datasets._FILES:
-        print(datasets._find(name, download=True))
+    print(*datasets.download_all(), sep="\n")
     return 0
 
 

@@ -46,7 +46,11 @@ def _find(name: str, download: bool = False) -> Path:
     return path
 
 
-def _absent() -> str:
+def download_all() -> list[Path]:
+    return [_find(name, download=True) for name in _FILES]
+
+
+def absent() -> str:
     """Why the data cannot be used, or nothing if they can."""
     try:
         for name in _FILES:

@@ -92,7 +92,7 @@ def _configure(app: Any, config: Any) -> None:
             "binderhub_url": "https://mybinder.org",
             "colab_url": "https://colab.research.google.com",
         }
-    if reason := datasets._absent():
+    if reason := datasets.absent():
         print(f"The measured-data page keeps its stored outputs: {reason}.")
         config.nb_execution_excludepatterns = [
             *config.nb_execution_excludepatterns,

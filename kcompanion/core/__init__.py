@@ -1,1 +1,1 @@
-"""Data types, input checks, errors, metrics and the compiled building blocks."""
+"""Data types, input checks, errors, metrics and the figures' style."""

@@ -1,17 +1,20 @@
 """Turn what users pass into float64 arrays, or say what is wrong with it."""
 
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
+Indices = int | Sequence[int] | NDArray[np.integer[Any]]
+Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
 JITTER = 0.1  # A discrete method accepts steps within this fraction of its sample time.
 
 
-def array(name: str, value: Any) -> Array:
+def array(name: str, value: object) -> Array:
     """A fresh C-ordered float64 copy. None, masked and pandas' missing cells become NaN."""
     if value is None:
         raise ValueError(f"{name} must be numbers, got None")
@@ -28,7 +31,7 @@ def array(name: str, value: Any) -> Array:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
 
 
-def finite(name: str, value: Any) -> Array:
+def finite(name: str, value: object) -> Array:
     result = array(name, value)
     if not np.isfinite(result).all():
         raise ValueError(f"{name} must be finite, but it holds NaN or infinity")
@@ -36,7 +39,11 @@ def finite(name: str, value: Any) -> Array:
 
 
 def series(
-    name: str, value: Any, channels: int | None = None, rows: int | None = None, gaps: bool = False
+    name: str,
+    value: object,
+    channels: int | None = None,
+    rows: int | None = None,
+    gaps: bool = False,
 ) -> Array:
     """A ``(time, channel)`` array. NaN is allowed only with ``gaps``."""
     result = array(name, value)
@@ -60,25 +67,25 @@ def series(
     return result
 
 
-def inputs(value: Any, channels: int, rows: int | None) -> Array:
+def inputs(value: object, channels: int, rows: int | None) -> Array:
     """The input series, with no columns for a model that has no input."""
     if value is None:
         if channels:
             raise ValueError(f"u is missing: the model has {channels} input(s)")
         return np.empty((rows or 0, 0))
-    if channels == 0 and np.size(value):
+    if channels == 0 and np.asarray(value).size:
         raise ValueError("u was given, but the model has no input")
     return series("u", value, channels, rows)
 
 
-def vector(name: str, value: Any, size: int) -> Array:
+def vector(name: str, value: object, size: int) -> Array:
     result = finite(name, value)
     if result.size != size or np.squeeze(result).ndim > 1:
         raise ValueError(f"{name} must have {size} value(s), got shape {result.shape}")
     return result.reshape(size)
 
 
-def matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Array:
+def matrix(name: str, value: object, rows: int | None = None, columns: int | None = None) -> Array:
     """A matrix. A flat list is a column where ``rows`` says so, and otherwise a row."""
     result = finite(name, value)
     shape = result.shape
@@ -96,7 +103,7 @@ def matrix(name: str, value: Any, rows: int | None = None, columns: int | None =
     return result
 
 
-def covariance(name: str, value: Any, size: int, definite: bool = False) -> Array:
+def covariance(name: str, value: object, size: int, definite: bool = False) -> Array:
     """A symmetric positive semidefinite matrix, from a scalar, a diagonal or a matrix."""
     result = finite(name, value)
     if result.ndim == 0:
@@ -141,31 +148,31 @@ def root(P: Array) -> Array:
     return scale[:, None] * (vectors * np.sqrt(values)) @ vectors.T
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
+def count(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
     return int(value)
 
 
-def positive(name: str, value: Any, or_zero: bool = False) -> float:
+def positive(name: str, value: object, or_zero: bool = False) -> float:
     result = float(vector(name, value, 1)[0])
     if result < 0 or (result == 0 and not or_zero):
         raise ValueError(f"{name} must be positive{' or zero' if or_zero else ''}, got {value!r}")
     return result
 
 
-def choice(name: str, value: Any, options: tuple[str, ...]) -> None:
+def choice(name: str, value: object, options: tuple[str, ...]) -> None:
     if value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
 
 
-def instance(name: str, value: Any, *kinds: type) -> None:
+def instance(name: str, value: object, *kinds: type) -> None:
     if not isinstance(value, kinds):
         expected = " or ".join(kind.__name__ for kind in kinds)
         raise ValueError(f"{name} must be a {expected}, got {type(value).__name__}")
 
 
-def times(value: Any, rows: int | None = None) -> Array:
+def times(value: object, rows: int | None = None) -> Array:
     """Strictly increasing sample times."""
     t = series("t", value, 1, rows)[:, 0]
     backwards = np.flatnonzero(np.diff(t) <= 0) + 1

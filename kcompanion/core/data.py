@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import checks
 from .checks import Array
@@ -15,6 +15,10 @@ from .files import write_csv
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+# For an attribute that may be None, where its user knows that it is not. An editor completes
+# `Array | MaybeNone` as an array, and a type checker asks for no test of None before each use.
+MaybeNone: TypeAlias = Any
 
 
 class Trajectory:
@@ -40,13 +44,22 @@ class Trajectory:
     [[2.0], [4.0]]
     """
 
-    def __init__(self, y: Any, x: Any = None, u: Any = None, t: Any = None, v: Any = None) -> None:
+    def __init__(
+        self,
+        y: ArrayLike,
+        x: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        t: ArrayLike | None = None,
+        v: ArrayLike | None = None,
+    ) -> None:
         self.y = checks.series("y", y, gaps=True)
         rows = len(self.y)
-        self.x: Any = None if x is None else checks.series("x", x, rows=rows, gaps=True)
-        self.u: Any = None if u is None else checks.series("u", u, rows=rows)
-        self.t: Any = None if t is None else checks.times(t, rows)
-        self.v: Any = None if v is None else checks.series("v", v, rows=rows)
+        self.x: Array | MaybeNone = (
+            None if x is None else checks.series("x", x, rows=rows, gaps=True)
+        )
+        self.u: Array | MaybeNone = None if u is None else checks.series("u", u, rows=rows)
+        self.t: Array | MaybeNone = None if t is None else checks.times(t, rows)
+        self.v: Array | MaybeNone = None if v is None else checks.series("v", v, rows=rows)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -135,17 +148,27 @@ class Estimate:
         """Write `to_frame` to ``path``, atomically."""
         write_csv(Path(path), self.to_frame())
 
-    def plot(self, truth: Any = None) -> "Figure":
+    def plot(self, truth: Trajectory | ArrayLike | None = None) -> "Figure":
         """Draw each state with a band of two standard deviations, and return the figure.
 
         ``truth`` is a `Trajectory` with states, or an array, to draw beside it.
         """
         from .plotting import plot_estimate
 
-        return plot_estimate(self, None if truth is None else true_states(truth, self.x))
+        states = None if truth is None else true_states(truth, self.x)
+        return plot_estimate(self.names, self.t, self.x, self.std, states)
 
 
-def true_states(truth: Any, like: Array) -> Array:
+def unpack(
+    y: Trajectory | ArrayLike, u: ArrayLike | None, t: ArrayLike | None
+) -> tuple[ArrayLike, ArrayLike | None, ArrayLike | None]:
+    """A log's y, u and t. A `Trajectory` brings those that are not given."""
+    if isinstance(y, Trajectory):
+        return y.y, y.u if u is None else u, y.t if t is None else t
+    return y, u, t
+
+
+def true_states(truth: Trajectory | ArrayLike, like: Array) -> Array:
     """The states in ``truth``, checked against the shape of the estimates."""
     if isinstance(truth, Trajectory):
         if truth.x is None:

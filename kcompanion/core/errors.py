@@ -1,6 +1,6 @@
 """The two errors that are not plain bad input."""
 
-from typing import Any
+from .data import Estimate, MaybeNone
 
 
 class InfeasibleError(ValueError):
@@ -18,7 +18,7 @@ class DivergenceError(ArithmeticError):
         The rows before it, when the error comes from an estimator's ``run``.
     """
 
-    def __init__(self, message: str, step: int = 0, estimate: Any = None) -> None:
+    def __init__(self, message: str, step: int = 0, estimate: Estimate | None = None) -> None:
         super().__init__(message)
         self.step = step
-        self.estimate = estimate
+        self.estimate: Estimate | MaybeNone = estimate

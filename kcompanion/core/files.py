@@ -3,7 +3,10 @@
 import os
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -19,14 +22,14 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def as_text(cell: Any) -> Any:
+def as_text(cell: object) -> object:
     """Mark a string that a spreadsheet would run as a formula with a leading apostrophe."""
     if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
         return "'" + cell
     return cell
 
 
-def write_csv(path: Path, frame: Any) -> None:
+def write_csv(path: Path, frame: "DataFrame") -> None:
     """Write a DataFrame, without its index, with all its text kept as text."""
     frame = frame.rename(columns=as_text)
     for position, dtype in enumerate(frame.dtypes):

@@ -1,21 +1,25 @@
 """Scores for estimates, and tests for residuals."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from . import checks
-from .checks import Array
-from .data import Estimate, true_states
+from .checks import Array, Indices
+from .data import Estimate, Trajectory, true_states
 
 
-def _errors(estimate: Any, truth: Any) -> Array:
-    is_result = isinstance(estimate, Estimate)
-    x = estimate.x if is_result else checks.series("estimate", estimate, gaps=True)
+def _errors(estimate: Estimate | ArrayLike, truth: Trajectory | ArrayLike) -> Array:
+    x = (
+        estimate.x
+        if isinstance(estimate, Estimate)
+        else checks.series("estimate", estimate, gaps=True)
+    )
     return x - true_states(truth, x)
 
 
-def _scored_rows(errors: Array, start: int, stop: int | None) -> Any:
+def _scored_rows(errors: Array, start: int, stop: int | None) -> NDArray[np.intp]:
     rows = np.arange(len(errors))[start:stop]
     rows = rows[~np.isnan(errors[rows]).any(axis=1)]
     if not rows.size:
@@ -24,7 +28,12 @@ def _scored_rows(errors: Array, start: int, stop: int | None) -> Any:
 
 
 def rmse(
-    estimate: Any, truth: Any, *, start: int = 0, stop: int | None = None, states: Any = None
+    estimate: Estimate | ArrayLike,
+    truth: Trajectory | ArrayLike,
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    states: Indices | None = None,
 ) -> float:
     r"""The root mean square of the error's length, :math:`\sqrt{\text{mean}_k \|e_k\|^2}`.
 
@@ -50,7 +59,9 @@ def rmse(
     return float(np.sqrt(np.mean(np.sum(errors[_scored_rows(errors, start, stop)] ** 2, axis=1))))
 
 
-def nees(estimate: Estimate, truth: Any, *, start: int = 0, stop: int | None = None) -> float:
+def nees(
+    estimate: Estimate, truth: Trajectory | ArrayLike, *, start: int = 0, stop: int | None = None
+) -> float:
     r"""The mean of :math:`e_k^\top P_k^{-1} e_k`: the number of states, if ``P`` is honest.
 
     Parameters
@@ -76,7 +87,13 @@ def nees(estimate: Estimate, truth: Any, *, start: int = 0, stop: int | None = N
     return float(np.einsum("ki,kij,kj->", errors[rows], information, errors[rows]) / len(rows))
 
 
-def recovery_time(estimate: Any, truth: Any, *, threshold: float, start: int = 0) -> float:
+def recovery_time(
+    estimate: Estimate | ArrayLike,
+    truth: Trajectory | ArrayLike,
+    *,
+    threshold: float,
+    start: int = 0,
+) -> float:
     """The samples from ``start`` until the error's length stays below ``threshold`` for good.
 
     It is infinite if the error is not below the threshold in the last row.
@@ -108,7 +125,7 @@ class Whiteness(NamedTuple):
     white: bool  #: Whether chance explains the correlations of every channel.
 
 
-def whiteness(residual: Any, lags: int = 20) -> Whiteness:
+def whiteness(residual: ArrayLike, lags: int = 20) -> Whiteness:
     r"""Test a residual for whiteness: equations (15)-(17) of Crassidis and Markley.
 
     Each autocorrelation of white noise lies within :math:`1.96/\sqrt N` with probability 0.95.
@@ -142,7 +159,7 @@ def whiteness(residual: Any, lags: int = 20) -> Whiteness:
     return Whiteness(correlation, bound, (np.abs(correlation) > bound).mean(axis=0), bool(white))
 
 
-def running_covariance(residual: Any) -> Array:
+def running_covariance(residual: ArrayLike) -> Array:
     r"""The covariance of the first ``k + 1`` rows, for every ``k``: Crassidis and Markley's (18).
 
     The last entry is the left side of their covariance constraint (14),

@@ -1,13 +1,13 @@
 """The book's figure style. It is applied figure by figure and never to Matplotlib's defaults."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .checks import Array
-
-if TYPE_CHECKING:
-    from .data import Estimate
 
 # Okabe and Ito's colour-blind-safe palette, with two more from Paul Tol's.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -33,8 +33,12 @@ COLOURS = {
 
 
 def panels(
-    rows: int = 1, columns: int = 1, height: float = 0, new: Any = Figure, **options: Any
-) -> tuple[Figure, list[Any]]:
+    rows: int = 1,
+    columns: int = 1,
+    height: float = 0,
+    new: Callable[..., Figure] = Figure,
+    **options: Any,
+) -> tuple[Figure, list[Axes]]:
     """A figure of the book's width, opaque for the dark theme, and its axes as a flat list."""
     size = (6.4, height or 1.3 + 1.6 * rows)
     figure = new(figsize=size, dpi=110, layout="constrained", facecolor="white")
@@ -48,7 +52,7 @@ def panels(
 
 def legend(figure: Figure, columns: int = 4) -> Figure:
     """One legend above all panels, off the data."""
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for ax in figure.axes:
         for handle, label in zip(*ax.get_legend_handles_labels()):
             entries.setdefault(label, handle)
@@ -58,13 +62,14 @@ def legend(figure: Figure, columns: int = 4) -> Figure:
     return figure
 
 
-def plot_estimate(estimate: "Estimate", truth: Array | None) -> Figure:
+def plot_estimate(
+    names: Sequence[str], t: Array, states: Array, std: Array | None, truth: Array | None
+) -> Figure:
     from matplotlib import pyplot
 
-    figure, axes = panels(len(estimate.names), sharex=True, new=pyplot.figure)
-    t, std = estimate.t, estimate.std
-    for i, (ax, name) in enumerate(zip(axes, estimate.names)):
-        x = estimate.x[:, i]
+    figure, axes = panels(len(names), sharex=True, new=pyplot.figure)
+    for i, (ax, name) in enumerate(zip(axes, names)):
+        x = states[:, i]
         if truth is not None:
             ax.plot(t, truth[:, i], color="black", lw=1, label="Truth")
         ax.plot(t, x, color=BLUE, lw=1.2, label="Estimate")

@@ -1,28 +1,21 @@
 """The one implementation of run, step and reset."""
 
-import math
-from collections.abc import Sequence
-from typing import Any
+import copy
+import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
-from ..core.data import Estimate, Trajectory
+from ..core.checks import Array, Indices
+from ..core.data import Estimate, Trajectory, unpack
 from ..core.errors import DivergenceError
-from ..models.compiled import Compiled
-
-
-def _addresses(constants: Any) -> Any:
-    if isinstance(constants, tuple):
-        return tuple(map(_addresses, constants))
-    if isinstance(constants, np.ndarray):
-        # One layout, so that one cached kernel serves. Vector loads are faster on a cache line.
-        room = np.empty(constants.size + 8, constants.dtype)
-        aligned = room[-room.ctypes.data % 64 // 8 :][: constants.size].reshape(constants.shape)
-        aligned[...] = constants
-        return aligned
-    return constants.address if isinstance(constants, Compiled) else constants
+from ..kernels.jit import Kernel
+from ..kernels.records import Nothing, Packed
+from ..models.display import counted
+from .contract import Results, Samples
+from .stepper import Clock, Stepper, default_step
 
 
 class Estimator:
@@ -39,27 +32,26 @@ class Estimator:
     [1.0, 2.0, 2.0, 3.0]
     """
 
-    # kernel(constants, angles, memory, y, u, dt, x, P, extra) fills the rows of x, P and extra,
-    # keeps all that it must remember in the flat array `memory`, and returns how many rows it
-    # finished. dt[k] is the time since the previous sample, and zero for the very first.
-    _kernel: Any
+    _kernel: Kernel[..., int]  # See contract.py.
     _continuous = False
-    _has_covariance = True
+    _has_covariance, _has_residual = True, False
 
     def __init__(
         self,
-        constants: tuple[Any, ...],
-        memory: Sequence[Any],
+        constants: object,
+        memory: object,
         *,
-        states: int | Sequence[Any],
+        states: int | Sequence[object],
         outputs: int,
         inputs: int,
         dt: float | None,
-        angles: Any,
+        angles: Indices,
         extra: int = 0,
+        work: object = None,
     ) -> None:
-        self._constants = constants
-        self._start = np.concatenate([np.ravel(part) for part in memory], dtype=float)
+        """``memory`` is as it starts. ``extra`` is the size of the model error d."""
+        self._constants, self._start = Packed(constants), Packed(memory)
+        self._work = Packed(work or Nothing())
         self._names = () if isinstance(states, int) else tuple(map(str, states))
         self._states = states if isinstance(states, int) else len(states)
         self._outputs, self._inputs, self._extra = outputs, inputs, extra
@@ -72,16 +64,22 @@ class Estimator:
                 )
             self._angles[index] = True
         self.reset()
-        self._bind()
+
+    def __repr__(self) -> str:
+        sizes = self._states, self._outputs, self._inputs
+        parts = list(map(counted, sizes, ("state", "output", "input")))
+        parts += [f"horizon={self.horizon}"] if hasattr(self, "horizon") else []
+        return f"{type(self).__name__}({', '.join(parts)}, dt={self._dt})"
 
     def reset(self) -> None:
         """Return `step` to its start. `run` always starts afresh and never disturbs `step`."""
-        self._memory = self._start.copy()
-        self._count = 0
-        self._time: float | None = None
-        self._spacing = self._dt
+        y, u = np.zeros((1, self._outputs)), np.zeros((1, self._inputs))
+        samples, clock = Samples(y, u, np.zeros(1), self._angles), Clock(None, self._dt)
+        self._stepper = Stepper(self._start.view(), samples, self._results(1), clock)
 
-    def run(self, y: Any, u: Any = None, *, t: Any = None) -> Estimate:
+    def run(
+        self, y: Trajectory | ArrayLike, u: ArrayLike | None = None, *, t: ArrayLike | None = None
+    ) -> Estimate:
         """Estimate the state at every sample of a log.
 
         Parameters
@@ -99,107 +97,82 @@ class Estimator:
         DivergenceError
             If the estimate stops being finite. The error holds the rows up to there.
         """
-        if isinstance(y, Trajectory):
-            y, u, t = y.y, y.u if u is None else u, y.t if t is None else t
-        y = checks.series("y", y, self._outputs, gaps=True)
-        u = checks.inputs(u, self._inputs, len(y))
-        if t is None:
-            t = np.arange(len(y), dtype=float)
-            t *= self._default_step()
-        else:
-            t = checks.times(t, len(y))
-            if not self._continuous:
-                checks.evenly_spaced(np.diff(t), self._dt)
-        dt = np.diff(t, prepend=t[0]) if self._continuous else np.empty(0)
-        x, P, extra = self._results(len(y))
-        done = self._kernel(self._bound, self._angles, self._start.copy(), y, u, dt, x, P, extra)
-        covariance = P[:done] if self._has_covariance else None
-        estimate = Estimate(x[:done], t[:done], covariance, self._names)
-        self._add_extra(estimate, extra[:done])
-        if done < len(y):
+        samples, times = self._samples(y, u, t)
+        results = self._results(len(times))
+        rows = Packed(samples, share=True), Packed(results, share=True)
+        memory = self._start.copy()
+        done = self._bind(memory, *rows)()
+        estimate = self._estimate(results, times[:done])
+        if done < len(times):
             raise DivergenceError(f"the estimate stops being finite at step {done}", done, estimate)
         return estimate
 
-    def step(self, y: Any, u: Any = None, *, t: float | None = None) -> Array:
+    def step(self, y: ArrayLike, u: ArrayLike | None = None, *, t: float | None = None) -> Array:
         """Take one sample and return the row of ``x`` that `run` would give for it.
 
         ``y``, ``u`` and ``t`` are one row of those of `run`. If the call raises an error, the
         estimator is as it was before.
         """
-        row = self._row
-        self._read("y", y, row[0])
+        stepper = self._stepper
+        stepper.read("y", y, stepper.y)
         if u is not None or self._inputs:
-            self._read("u", u, row[1])
-        time, spacing = self._time, self._spacing
-        if t is not None or self._continuous or time is not None:
-            time, spacing = self._clock(t, row[2])
-        memory = self._memory.copy()
-        if not self._kernel(self._bound, self._angles, memory, *row):
-            count = self._count
+            stepper.read("u", u, stepper.u)
+        clock = stepper.clock
+        if t is not None or self._continuous or clock.time is not None:
+            clock = stepper.tick(t, self._continuous)
+        if stepper.call is None:
+            stepper.call = self._bind(stepper.memory, stepper.samples, stepper.results)
+        remembered = stepper.memory.buffer.tobytes()
+        if not stepper.call():
+            stepper.memory.buffer.data[:], count = remembered, stepper.count
             raise DivergenceError(f"the estimate stops being finite at step {count}", count)
-        self._memory, self._time, self._spacing = memory, time, spacing
-        self._count += 1
-        return row[3][0].copy()
+        stepper.clock = clock
+        stepper.count += 1
+        return stepper.x.copy()
 
-    def _read(self, name: str, value: Any, out: Array) -> None:
-        """Copy one sample into ``out``. The usual forms take a short cut."""
-        size = out.shape[1]
-        if type(value) is np.ndarray and value.shape == (size,) and value.dtype.char == "d":
-            if math.isfinite(sum(value.tolist())):
-                out[0] = value
-                return
-        elif isinstance(value, float) and size == 1 and math.isfinite(value):
-            out[0, 0] = value
-            return
-        if name == "u" and (value is None or not size):
-            checks.inputs(value, size, 1)
-        sample = checks.array(name, value)
-        if sample.size != size or np.squeeze(sample).ndim > 1:
-            raise ValueError(f"{name} must have {size} value(s), got shape {sample.shape}")
-        if np.isinf(sample).any() or (name == "u" and np.isnan(sample).any()):
-            raise ValueError(f"{name} is {sample.ravel().tolist()} in row {self._count}")
-        out[0] = sample.ravel()
-
-    def _clock(self, t: float | None, dt: Array) -> tuple[float, float | None]:
-        """Write the time since the last sample into ``dt``. Returns the time and the spacing."""
-        last, spacing = self._time, self._spacing
+    def _samples(
+        self, log: Trajectory | ArrayLike, u: ArrayLike | None, t: ArrayLike | None
+    ) -> tuple[Samples, Array]:
+        """The log as the kernel takes it, and its times."""
+        y, u, t = unpack(log, u, t)
+        y = checks.series("y", y, self._outputs, gaps=True)
+        u = checks.inputs(u, self._inputs, len(y))
         if t is None:
-            step = spacing or self._default_step()
-            dt[0] = 0.0 if last is None else step
-            return (last or 0.0) + dt[0], spacing
-        now = float(checks.vector("t", t, 1)[0])
-        dt[0] = 0.0 if last is None else now - last
-        if last is not None:
-            if now <= last:
-                raise ValueError(
-                    f"t must increase, but row {self._count} is {now:g} after {last:g}"
-                )
+            t = np.arange(len(y), dtype=float)
+            t *= default_step(self._dt, self._continuous)
+        else:
+            t = checks.times(t, len(y))
             if not self._continuous:
-                spacing = spacing or now - last
-                checks.evenly_spaced(dt, spacing, self._count)
-        return now, spacing
+                checks.evenly_spaced(np.diff(t), self._dt)
+        dt = np.diff(t, prepend=t[0]) if self._continuous else np.empty(0)
+        return Samples(y, u, dt, self._angles), t
 
-    def _default_step(self) -> float:
-        if self._continuous and self._dt is None:
-            raise ValueError("give the sample times t, or dt when you create the estimator")
-        return self._dt or 1.0
-
-    def _results(self, rows: int) -> tuple[Array, Array, Array]:
+    def _results(self, rows: int) -> Results:
         n = self._states
-        P = np.empty((rows if self._has_covariance else 0, n, n))
-        return np.empty((rows, n)), P, np.empty((rows, self._extra))
+        return Results(
+            x=np.empty((rows, n)),
+            P=np.empty((rows, n, n * self._has_covariance)),
+            residual=np.empty((rows, self._outputs * self._has_residual)),
+            d=np.empty((rows, self._extra)),
+        )
 
-    def _add_extra(self, estimate: Estimate, extra: Array) -> None:
-        estimate.residual = extra if self._extra else None
+    def _bind(
+        self, memory: Packed, samples: Packed[Samples], results: Packed[Results]
+    ) -> Callable[[], int]:
+        """The kernel on these records, which the caller must keep alive."""
+        records = self._constants, memory, self._work, samples, results
+        return functools.partial(self._kernel.entry, *[record.address for record in records])
 
-    def _bind(self) -> None:
-        self._bound = _addresses(self._constants)
-        sample = np.empty((1, self._outputs)), np.empty((1, self._inputs)), np.zeros(1)
-        self._row = (*sample, *self._results(1))
+    def _estimate(self, results: Results, t: Array) -> Estimate:
+        """The first rows of the results: one for each time."""
+        done = len(t)
+        return Estimate(
+            x=results.x[:done],
+            t=t,
+            P=results.P[:done] if self._has_covariance else None,
+            names=self._names,
+            residual=results.residual[:done] if self._has_residual else None,
+        )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_bound", "_row")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._bind()  # Addresses belong to one process.
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_stepper": copy.copy(self._stepper)}  # A copy steps on its own.

@@ -6,105 +6,114 @@ accurate to second order, and no gain can make it unstable.
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
-from ..core.kernels import (
-    add_product,
-    add_scaled,
-    all_finite,
-    block,
-    condition,
-    copy,
-    dot,
-    gram,
-    kernel,
-    multiply,
-    triangularize,
-    wrap,
-)
-from ..lifting.observer_form import ObserverForm
+from ..core.checks import Indices
+from ..kernels.algebra import add_product, all_finite, gram, multiply, wrap
+from ..kernels.exponential import Exponential, exponentiate
+from ..kernels.jit import kernel, routine
+from ..kernels.records import Mask, Matrix, Stack, Vector, record
+from ..kernels.roots import condition, correct, triangularize
+from ..kernels.vectors import add_scaled, copy, dot, fill
+from ..lifting.observer_form import ObserverForm, free_coordinates, numeric
 from .base import Estimator
-from .exponential import exponentials
+from .contract import Results, Samples
+from .gaussian import Belief, join_state
+from .linear import Prediction
 
 
-@block
-def _correct(
-    C: Array, W_root: Array, y: Array, h: float, angles: Any, z: Array, root: Array, work: Any
+@record
+class Constants:
+    A: Matrix
+    B: Stack
+    B0: Matrix
+    C: Matrix
+    Cx: Matrix
+    W_root: Matrix
+    V_root: Matrix
+    delta: float
+
+
+@record
+class Memory:
+    belief: Belief  # Its x is z, and its root is that of M.
+    last: Vector  # The previous y.
+
+
+@record
+class Work:
+    drift: Matrix  # A(u)
+    force: Vector
+    z: Vector
+    exponential: Exponential
+    ahead: Prediction
+
+
+@routine
+def _measure(
+    given: Constants, y: Vector, h: float, angles: Mask, belief: Belief, work: Work
 ) -> None:
-    rows, means, vectors = work[0], work[1], work[3]
-    m, N = C.shape
-    multiply(rows, C, root, N)
+    """The terms of (53) in C, over a time h."""
+    (m, N), z, rows = given.C.shape, belief.x, belief.rows
+    multiply(rows, given.C, belief.root, N)
     for i in range(m):
-        error = dot(C[i], z, N) - y[i]
-        means[0, i] = wrap(error) if angles[i] else error
+        error = dot(given.C[i], z, N) - y[i]
+        belief.mean[i] = wrap(error) if angles[i] else error
         for j in range(m):
-            rows[i, N + j] = W_root[i, j] / math.sqrt(h)
-    for i in range(N):
-        means[0, m + i], rows[m + i, N : N + m] = z[i], 0.0
-        copy(rows[m + i], root[i], N)
-    condition(rows, N + m, means, y, vectors[0], vectors[1])
-    copy(z, means[0, m:], N)
-    triangularize(root, rows[m:], N + m, vectors[1])
+            rows[i, N + j] = given.W_root[i, j] / math.sqrt(h)
+    join_state(belief)
+    copy(belief.mean[m:], z, N)
+    condition(rows, N + m, y, belief.gains, belief.variances)
+    correct(belief.mean, belief.gains, belief.variances)
+    copy(z, belief.mean[m:], N)
+    triangularize(belief.root, rows[m:], N + m, work.ahead.gains)
 
 
-@block
-def _flow(constants: Any, u: Array, h: float, z: Array, root: Array, work: Any) -> None:
-    A, B, B0, _, _, _, V_root, delta = constants
-    rows, _, matrices, vectors = work
-    N, drift, E = len(z), matrices[3], matrices[0]
-    force, new = vectors[0, :N], vectors[1, :N]
+@routine
+def _flow(given: Constants, h: float, belief: Belief, work: Work) -> None:
+    """The other terms of (53), over a time h. V enters by the trapezoidal rule."""
+    z, u, N, E, rows = belief.x, belief.held, len(belief.x), work.exponential.E, work.ahead.rows
     for i in range(N):
-        copy(drift[i], A[i], N)
+        copy(work.drift[i], given.A[i], N)
         for j in range(len(u)):
-            add_scaled(drift[i], u[j], B[j, i], N)
-        force[i], new[i] = h * dot(B0[i], u, len(u)), 0.0
-    exponentials(drift, h, matrices, matrices[4])
-    add_product(new, E, z)
-    add_product(new, matrices[1], force)
-    copy(z, new, N)
-    fading, half = math.exp(delta * h / 2), math.sqrt(h / 2)
+            add_scaled(work.drift[i], u[j], given.B[j, i], N)
+        work.force[i], work.z[i] = h * dot(given.B0[i], u, len(u)), 0.0
+    exponentiate(work.drift, h, work.exponential)
+    add_product(work.z, E, z)
+    add_product(work.z, work.exponential.phi1, work.force)
+    copy(z, work.z, N)
+    fading, half = math.exp(given.delta * h / 2), math.sqrt(h / 2)
     for i in range(N):
-        rows[i] = 0.0
+        fill(rows[i], 0.0, 3 * N)
         for j in range(N):
-            add_scaled(rows[i], fading * E[i, j], root[j], N)
-            add_scaled(rows[i, N:], fading * half * E[i, j], V_root[j], N)
-        add_scaled(rows[i, 2 * N :], half, V_root[i], N)
-    triangularize(root, rows[:N], 3 * N, vectors[1])
+            add_scaled(rows[i], fading * E[i, j], belief.root[j], N)
+            add_scaled(rows[i, N:], fading * half * E[i, j], given.V_root[j], N)
+        add_scaled(rows[i, 2 * N :], half, given.V_root[i], N)
+    triangularize(belief.root, rows, 3 * N, work.ahead.gains)
 
 
 @kernel
 def _bilinear(
-    constants: Any, angles: Any, memory: Array, y: Array, u: Array, dt: Array,
-    x_out: Array, P_out: Array, extra: Array,
-) -> int:  # fmt: skip
-    C, Cx, W_root = constants[3], constants[4], constants[5]
-    m, N = C.shape
-    z, root = memory[:N], memory[N : N + N * N].reshape(N, N)
-    last, held = memory[N + N * N : N + N * N + m], memory[N + N * N + m :]
-    size = m + N
-    work = (
-        np.empty((size, m + 3 * N)),
-        np.empty((1, size)),
-        np.empty((5, N, N)),
-        np.empty((2, size)),
-    )
-    for k in range(len(y)):
-        if dt[k] > 0:
-            _correct(C, W_root, last, dt[k] / 2, angles, z, root, work)
-            _flow(constants, held, dt[k], z, root, work)
-            _correct(C, W_root, y[k], dt[k] / 2, angles, z, root, work)
-        copy(last, y[k], m)
-        copy(held, u[k], len(held))
-        x_out[k] = 0.0
-        add_product(x_out[k], Cx, z)
-        multiply(work[0], Cx, root, N)
-        if not (gram(P_out[k], work[0], N) and all_finite(x_out[k])):
+    given: Constants, memory: Memory, work: Work, samples: Samples, results: Results
+) -> int:
+    belief, N = memory.belief, len(given.A)
+    for k in range(len(samples.y)):
+        y, h, x = samples.y[k], samples.dt[k], results.x[k]
+        if h > 0:
+            _measure(given, memory.last, h / 2, samples.angles, belief, work)
+            _flow(given, h, belief, work)
+            _measure(given, y, h / 2, samples.angles, belief, work)
+        copy(memory.last, y, len(y))
+        copy(belief.held, samples.u[k], len(belief.held))
+        fill(x, 0.0, len(x))
+        add_product(x, given.Cx, belief.x)
+        multiply(work.ahead.rows, given.Cx, belief.root, N)
+        if not (gram(results.P[k], work.ahead.rows, N) and all_finite(x)):
             return k
-    return len(y)
+    return len(samples.y)
 
 
 class BilinearObserver(Estimator):
@@ -144,28 +153,41 @@ class BilinearObserver(Estimator):
     True
     """
 
-    _kernel = staticmethod(_bilinear)
+    _kernel = _bilinear
     _continuous = True
 
     def __init__(
-        self, form: ObserverForm, x0: Any, dt: float | None = None, *, M0: Any = 1.0,
-        V: Any = 1.0, W: Any = 1.0, delta: float = 0.0, angles: Any = (),
-    ) -> None:  # fmt: skip
+        self,
+        form: ObserverForm,
+        x0: ArrayLike,
+        dt: float | None = None,
+        *,
+        M0: ArrayLike = 1.0,
+        V: ArrayLike = 1.0,
+        W: ArrayLike = 1.0,
+        delta: float = 0.0,
+        angles: Indices = (),
+    ) -> None:
         checks.instance("form", form, ObserverForm)
         if form.B is None:
             raise ValueError(
                 "the form is not bilinear: use LipschitzObserver, "
                 "or try observer_form(model, close_inputs=True)"
             )
-        A, C, Cx = form._numeric()
+        A, C, Cx, lift = numeric(form)
         (m, N), p = C.shape, len(form.B)
         B, B0 = np.array(form.B, float).reshape(p, N, N), np.array(form.B0, float).reshape(N, p)
         root, V_root = (checks.root(checks.covariance(*pair, N)) for pair in (("M0", M0), ("V", V)))
-        root[form._free :] = V_root[form._free :] = 0.0
+        root[free_coordinates(form) :] = V_root[free_coordinates(form) :] = 0.0
         W_root = checks.root(checks.covariance("W", W, m))
-        z0 = form._lift(checks.vector("x0", x0, len(Cx))[None])
+        z0 = lift(checks.vector("x0", x0, len(Cx))[None])[0]
+        delta = checks.positive("delta", delta, or_zero=True)
+        work = Work(
+            drift=np.zeros((N, N)), force=np.zeros(N), z=np.zeros(N),
+            exponential=Exponential.room(N), ahead=Prediction(np.zeros((N, 3 * N)), np.zeros(N)),
+        )  # fmt: skip
         super().__init__(
-            (A, B, B0, C, Cx, W_root, V_root, checks.positive("delta", delta, or_zero=True)),
-            (z0, root, np.zeros(m + p)),
+            Constants(A, B, B0, C, Cx, W_root, V_root, delta),
+            Memory(Belief.start(z0, root, m, p, width=N + m), last=np.zeros(m)), work=work,
             states=form.model.x, outputs=m, inputs=p, dt=dt, angles=angles,
         )  # fmt: skip

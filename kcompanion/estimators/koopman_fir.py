@@ -1,237 +1,144 @@
-"""The Koopman FIR filter of Pan, Huang and Liu, in a fast form.
+"""The Koopman FIR filter of Pan, Huang and Liu. Equation numbers are theirs.
 
-Every matrix of the window's size is time-invariant, so it is folded, once, into three whitened
-least-squares problems: the linear start (22), the Gauss-Newton step (20) and the gain (30).
-Each is rotated so that only its first few rows depend on the state. A step then costs a few
-small products, and nothing of the window's size is ever inverted again.
-
-A missing sample becomes one more unknown in each fit, which is the same as deleting its row.
+A window takes three weighted least-squares fits of its first state: the linear start (22), the
+Gauss-Newton steps (20), and the one that gives the gain (30). `folding` prepares all three, so
+that here each is a few small products. A missing sample becomes one more unknown in each fit,
+which is the same as deleting its row.
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
-from ..core.intrinsics import LANES, call
-from ..core.kernels import (
-    add_fit_covariance,
-    add_scaled,
-    all_finite,
-    block,
-    combine,
-    copy,
-    dot,
-    fill,
-    kernel,
-    least_squares,
-)
-from ..lifting.edmd import LiftedModel
+from ..core.checks import Indices
+from ..kernels.algebra import add_product, all_finite
+from ..kernels.intrinsics import call
+from ..kernels.jit import block, kernel, routine
+from ..kernels.least_squares import LeastSquares, add_effects, solve
+from ..kernels.records import Function, Integers, Matrix, Vector, record
+from ..kernels.vectors import LANES, add_scaled, combine, copy, fill
+from ..lifting.dictionary import lifting
+from ..lifting.edmd import LiftedModel, noise_root
 from .base import Estimator
-from .window import check_horizon, empty_window, push, unwrap
+from .contract import Results, Samples, not_valid
+from .folding import Fit, Folded, fold
+from .window import Window, check_horizon, slide
 
 
-def _stacked(lifted: LiftedModel, horizon: int, noise: Array) -> tuple[Array, Array, Array]:
-    """(11) and (14), for the vector (y newest first, then x now).
-
-    Returns its response to the first lifted state, its response to the inputs, and the
-    covariance that the noise gives it.
-    """
-    A, B, C, D, T = lifted.A, lifted.B, lifted.C, lifted.D, lifted.T
-    (m, p), n, N = D.shape, len(T), len(A)
-    joint = noise @ noise.T
-    sensor, cross, process = joint[:m, :m], joint[m:, :m], joint[m:, m:]
-    size = horizon * m
-    state, drive = np.zeros((size + n, N)), np.zeros((size + n, horizon * p))
-    W = np.zeros((size + n, size + n))
-    # How the current z depends on the first z and on the inputs, and its covariance with itself
-    # and with the outputs so far.
-    power, response, P, past = (
-        np.eye(N),
-        np.zeros((N, horizon * p)),
-        np.zeros((N, N)),
-        np.zeros((N, size)),
-    )
-    for age in reversed(range(horizon)):
-        now, held = slice(age * m, (age + 1) * m), slice(age * p, (age + 1) * p)
-        state[now], drive[now] = C @ power, C @ response
-        drive[now, held] = D
-        W[now, :size] = C @ past
-        W[now, now] = (C @ P @ C.T + sensor) / 2
-        past[:, now] = P @ C.T
-        if age:
-            power, response, P, past = A @ power, A @ response, A @ P @ A.T + process, A @ past
-            response[:, held] = B
-            past[:, now] += cross
-    state[size:], drive[size:] = T @ power, T @ response
-    W[size:, :size], W[size:, size:] = T @ past, T @ P @ T.T / 2
-    return state, drive, W + W.T
+@record
+class Constants:
+    horizon: int
+    iterations: int
+    lift: Function
+    identity: Matrix  # The slopes and value at zero of the state itself, as `lift` would give.
+    folded: Folded
 
 
-def _whitener(W: Array, scale: Array) -> Array:
-    """A matrix S with S W Sᵀ = I. A direction without noise gets a large, finite weight."""
-    values, vectors = np.linalg.eigh(W / np.outer(scale, scale))
-    return (vectors / np.sqrt(values.clip(1e-14 * max(values[-1], 1.0)))).T / scale
-
-
-def _problem(whitener: Array, design: Array, to_output: Array) -> tuple[Array, Array]:
-    """The whitened and rotated problem: window to data, and the design's nonzero rows.
-
-    Both are transposed and padded with zeros, which is the form that `combine` is fastest on.
-    """
-    design = whitener @ design
-    # Rows at the level of rounding carry nothing. Nearby eigenvalues make many of those.
-    rotation, sizes, _ = np.linalg.svd(design / np.linalg.norm(design, axis=0).clip(1e-300))
-    rank = max(int((sizes > 1e-14 * sizes[0]).sum()), 1)
-    parts = rotation.T @ whitener @ to_output, rotation[:, :rank].T @ design
-    whiten, design = (np.pad(part, ((0, -len(part) % LANES), (0, 0))).T for part in parts)
-    return whiten, design
-
-
-def _design(lifted: LiftedModel, horizon: int, alpha: float, noise: Array) -> tuple[Any, ...]:
-    state, drive, W = _stacked(lifted, horizon, noise)
-    if not np.isfinite(W).all():
-        raise ValueError(f"the lifted model overflows within horizon={horizon}: it is unstable")
-    m = len(lifted.C)
-    size = horizon * m
-    C = state[:size]
-    spread = state @ lifted.Re @ state.T
-    M = W[:size, :size]  # (19b)
-    joint = W + alpha * spread  # Ω of (31b), Π of (31a) and Φ, in one matrix.
-    # Each channel's scale is that of its noise, but no less than rounding in its signal.
-    signal = np.abs(lifted.C) @ (np.abs(lifted.c) + np.sqrt(np.diag(lifted.Re))) + np.abs(
-        lifted.C @ lifted.L
-    ).sum(axis=1)
-    scale = np.tile(np.sqrt(np.diag(M)[:m].clip(0)) + 1e-12 * signal + 1e-150, horizon)
-    to_output = np.hstack([np.eye(size), -drive[:size]])  # y′ = Y − D U
-
-    start = _whitener(M + spread[:size, :size], scale)  # (23b)
-    start_data, start_design = _problem(
-        start, C @ lifted.L, np.hstack([to_output, -C @ lifted.c[:, None]])
-    )
-    final = _whitener(joint[:size, :size], scale)
-    explained = joint[size:, :size] @ final.T
-    G = explained @ final
-    direct = G @ to_output
-    direct[:, size:] += drive[size:]
-    floor = checks.root(joint[size:, size:] - explained @ explained.T)
-    return (
-        (start_data, start_design),
-        _problem(_whitener(M, scale), C, to_output),
-        _problem(final, C, to_output),
-        direct,
-        state[size:] - G @ C,
-        floor @ floor.T,
-    )
+@record
+class Work:
+    window: Vector  # y with zero in its gaps, then u, then a 1 that carries the offsets.
+    gaps: Integers  # Where they are,
+    missing: int  # and how many.
+    data: Vector  # The window, whitened for the current fit,
+    equations: int  # and how many of its entries matter.
+    first: Vector  # The estimate of the window's first state.
+    lifted: Matrix  # The dictionary's slopes there, by each state, and last its value.
+    fit: LeastSquares  # The unknowns are the missing samples, then a step of the first state.
+    effects: Matrix  # Of each unknown on the estimate.
 
 
 @block
-def _observe(problem: Any, window: Array, gaps: Any, data: Array) -> int:
-    """Whiten the window. Returns how many rows matter: all of them, if there are gaps."""
-    whiten, design = problem
-    width = whiten.shape[1] if len(gaps) else design.shape[1]
-    combine(data, window[: len(whiten)], whiten, width)
-    return width
+def _gather(window: Window, work: Work) -> None:
+    size = len(window.y)
+    copy(work.window, window.y, size)
+    copy(work.window[size:], window.u, len(window.u))
+    work.missing = 0
+    if not all_finite(window.y):
+        for i in range(size):
+            if math.isnan(window.y[i]):
+                work.window[i], work.gaps[work.missing] = 0.0, i
+                work.missing += 1
+
+
+@routine
+def _whiten(fit: Fit, work: Work) -> None:
+    """Without gaps, the equations that do not depend on the state can be left out."""
+    work.equations = fit.whiten.shape[1] if work.missing else fit.design.shape[1]
+    combine(work.data, work.window[: len(fit.whiten)], fit.whiten, work.equations)
+
+
+@routine
+def _regress(fit: Fit, tangent: Matrix, work: Work) -> bool:
+    """Fit the data by the gaps and by a step along ``tangent``. Returns whether that is unique."""
+    rows, g, equations, rank = work.fit.rows, work.missing, work.equations, fit.design.shape[1]
+    for j in range(g):
+        for i in range(equations):
+            rows[j, i] = -fit.whiten[work.gaps[j], i]
+    for j in range(len(tangent)):
+        combine(rows[g + j], tangent[j], fit.design, rank)
+        fill(rows[g + j, rank:], 0.0, equations - rank)
+    unknowns = g + len(work.first)
+    for i in range(equations):  # The residual (19a).
+        rows[unknowns, i] = work.data[i] - rows[unknowns, i]
+    return solve(work.fit, unknowns, equations)
 
 
 @block
-def _fit(problem: Any, width: int, data: Array, gaps: Any, basis: Array, fit: Any) -> bool:
-    """Solve for the missing samples and a step along ``basis``: its slopes, then its value."""
-    whiten, design = problem
-    rows, gains, lengths, solution = fit
-    last = len(gaps) + len(basis) - 1
-    for j in range(len(gaps)):
-        for i in range(width):
-            rows[j, i] = -whiten[gaps[j], i]
-    for j in range(len(basis)):
-        row, rank = rows[len(gaps) + j], design.shape[1]
-        combine(row, basis[j], design, rank)
-        fill(row[rank:], 0.0, width - rank)
-    residual = rows[last]
-    for i in range(width):
-        residual[i] = data[i] - residual[i]
-    return least_squares(rows[: last + 1], width, gains, lengths, solution)
-
-
-@block
-def _estimate(constants: Any, window: Array, gaps: Any, work: Any, x: Array, P: Array) -> bool:
-    """One window's estimate. Returns False if its samples do not determine the state."""
-    lift, _, iterations, (start, refine, final, direct, remainder, floor) = constants
-    first, unit, lifted, flat, data, effects, fit = work
-    _, gains, lengths, solution = fit
-    n, g = len(x), len(gaps)
-
-    if not _fit(start, _observe(start, window, gaps, data), data, gaps, unit, fit):  # (22)
+def _first_state(given: Constants, work: Work) -> bool:
+    """Solve (18): the linear start (22), then Gauss-Newton steps (20)."""
+    folded, first, step = given.folded, work.first, work.fit.solution[work.missing :]
+    _whiten(folded.start, work)
+    if not _regress(folded.start, given.identity, work):
         return False
-    copy(first, solution[g:], n)
-    width = _observe(refine, window, gaps, data)
-    for _ in range(iterations):  # (20)
-        call(lift, first, first, flat)
-        if not _fit(refine, width, data, gaps, lifted, fit):
+    copy(first, step, len(first))
+    _whiten(folded.refine, work)
+    for _ in range(given.iterations):
+        call(given.lift, first, first, work.lifted)  # (21b)
+        if not _regress(folded.refine, work.lifted, work):
             return False
-        add_scaled(first, 1.0, solution[g:], n)
-    call(lift, first, first, flat)
-    if not _fit(final, _observe(final, window, gaps, data), data, gaps, lifted, fit):  # (30)
+        add_scaled(first, 1.0, step, len(first))
+    return True
+
+
+@block
+def _apply_gain(given: Constants, work: Work, x: Vector, P: Matrix) -> bool:
+    """The estimate (29) and its covariance (27).
+
+    The gain (30a) is a direct part, plus a fit along the tangent that makes it unbiased, (25).
+    """
+    folded, effects, n, g = given.folded, work.effects, len(x), work.missing
+    call(given.lift, work.first, work.first, work.lifted)  # (24)
+    _whiten(folded.final, work)
+    if not _regress(folded.final, work.lifted, work):
         return False
-
+    fill(x, 0.0, n)
+    add_product(x, folded.direct, work.window)
+    add_product(x, folded.remainder, work.lifted[n])  # (30b)
     for i in range(n):
-        x[i] = dot(direct[i], window, direct.shape[1]) + dot(
-            remainder[i], lifted[n], lifted.shape[1]
-        )
-        copy(P[i], floor[i], n)
+        copy(P[i], folded.floor[i], n)
+        fill(effects[g + i], 0.0, n)
+        add_product(effects[g + i], folded.remainder, work.lifted[i])
         for j in range(g):
-            effects[j, i] = direct[i, gaps[j]]
-        for j in range(n):
-            effects[g + j, i] = dot(remainder[i], lifted[j], lifted.shape[1])
-    for j in range(g + n):
-        add_scaled(x, solution[j], effects[j], n)
-    return add_fit_covariance(P, effects[: g + n], gains, lengths)
-
-
-@kernel
-def _room(unknowns: int, size: int, n: int, N: int) -> Any:
-    flat, size = np.empty((n + 1) * N), size + -size % LANES
-    rows, gains = np.empty((unknowns + 1, size)), np.empty((unknowns, unknowns + 1))
-    fit = rows, gains, np.empty(unknowns), np.empty(unknowns)
-    lifted, effects = flat.reshape(n + 1, N), np.empty((unknowns, n))
-    return np.empty(n), np.eye(n + 1, n), lifted, flat, np.empty(size), effects, fit
+            effects[j, i] = folded.direct[i, work.gaps[j]]
+    return add_effects(x, P, effects[: g + n], work.fit)
 
 
 @kernel
 def _koopman_fir(
-    constants: Any, angles: Any, memory: Array, y: Array, u: Array, dt: Array,
-    x_out: Array, P_out: Array, extra: Array,
-) -> int:  # fmt: skip
-    horizon, (n, N), m = constants[1], constants[3][4].shape, y.shape[1]
-    size = horizon * m
-    last, stacks = memory[1 : 1 + m], memory[1 + m :]
-    outputs, inputs = stacks[:size], stacks[size:]
-    window = np.ones(len(stacks) + 1)  # The final 1 carries the offset in (22).
-    gaps, capacity = np.empty(size, dtype=np.int64), 0
-    work = _room(n, size, n, N)
-    for k in range(len(y)):
-        push(outputs, y[k])
-        push(inputs, u[k])
-        unwrap(outputs[:m], last, angles)
-        memory[0] += 1
-        copy(window, stacks, len(stacks))
-        count = 0
-        if not all_finite(outputs):
-            for i in range(size):
-                if math.isnan(window[i]):
-                    window[i], gaps[count] = 0.0, i
-                    count += 1
-        solvable = memory[0] >= horizon and size - count >= n
-        if solvable and count > capacity:
-            capacity = min(2 * count, size)
-            work = _room(n + capacity, size, n, N)
-        if not (solvable and _estimate(constants, window, gaps[:count], work, x_out[k], P_out[k])):
-            x_out[k], P_out[k] = np.nan, np.nan
-        elif not all_finite(x_out[k]):
+    given: Constants, window: Window, work: Work, samples: Samples, results: Results
+) -> int:
+    for k in range(len(samples.y)):
+        x, P = results.x[k], results.P[k]
+        slide(window, samples.y[k], samples.u[k], samples.angles)
+        _gather(window, work)
+        enough = window.seen >= given.horizon and len(window.y) - work.missing >= len(x)
+        if not (enough and _first_state(given, work) and _apply_gain(given, work, x, P)):
+            not_valid(results, k)
+        elif not all_finite(x):
             return k
-    return len(y)
+    return len(samples.y)
 
 
 class KoopmanFIRFilter(Estimator):
@@ -273,12 +180,19 @@ class KoopmanFIRFilter(Estimator):
     Estimate(2000 rows of x1; 1981 valid)
     """
 
-    _kernel = staticmethod(_koopman_fir)
+    _kernel = _koopman_fir
 
     def __init__(
-        self, lifted: LiftedModel, horizon: int, alpha: float = 0.1, iterations: int = 1,
-        Qv: Any = None, R: Any = None, *, angles: Any = (),
-    ) -> None:  # fmt: skip
+        self,
+        lifted: LiftedModel,
+        horizon: int,
+        alpha: float = 0.1,
+        iterations: int = 1,
+        Qv: ArrayLike | None = None,
+        R: ArrayLike | None = None,
+        *,
+        angles: Indices = (),
+    ) -> None:
         checks.instance("lifted", lifted, LiftedModel)
         (m, inputs), states = lifted.D.shape, lifted.dictionary.symbols
         self.horizon = check_horizon(horizon, m)
@@ -291,9 +205,16 @@ class KoopmanFIRFilter(Estimator):
             )
         iterations = checks.count("iterations", iterations, least=0)
         with np.errstate(over="ignore", invalid="ignore"):
-            design = _design(lifted, self.horizon, alpha, lifted._noise_root(Qv, R))
+            folded = fold(lifted, self.horizon, alpha, noise_root(lifted, Qv, R))
+        n, size, lift = len(states), self.horizon * m, lifting(lifted.dictionary).linearization
+        work = Work(
+            window=np.ones(self.horizon * (m + inputs) + 1), gaps=np.zeros(size, int), missing=0,
+            data=np.zeros(size + LANES), equations=0, first=np.zeros(n),
+            lifted=np.zeros((n + 1, len(lifted.A))), fit=LeastSquares.room(size, size + LANES),
+            effects=np.zeros((size, n)),
+        )  # fmt: skip
         super().__init__(
-            (lifted.dictionary._linearization, self.horizon, iterations, design),
-            empty_window(self.horizon, m, inputs),
+            Constants(self.horizon, iterations, lift, np.eye(n + 1, n), folded),
+            Window.empty(self.horizon, m, inputs), work=work,
             states=states, outputs=m, inputs=inputs, dt=lifted.dt, angles=angles,
         )  # fmt: skip

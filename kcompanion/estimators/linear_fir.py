@@ -4,130 +4,144 @@ A full window is one product with fixed taps. A window with gaps is solved exact
 predictor that starts afresh at the window's first sample.
 """
 
-import math
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
-from ..core.kernels import (
-    add_fit_covariance,
-    add_product,
-    add_scaled,
-    all_finite,
-    block,
-    copy,
-    dot,
-    gram,
-    kernel,
-    least_squares,
-)
+from ..core.checks import Array, Indices
 from ..gains.levinson import levinson, order_zero
 from ..gains.stationary import spectral_radius, state_covariance
+from ..kernels.algebra import add_product, all_finite, gram
+from ..kernels.jit import block, kernel, routine
+from ..kernels.least_squares import LeastSquares, add_effects, solve
+from ..kernels.records import Matrix, Packed, Vector, record
+from ..kernels.vectors import add_scaled, copy, dot, fill
 from ..models.linear import LinearModel
 from .base import Estimator
-from .kalman import predict_output, predict_state, system_of, update, workspace
-from .window import check_horizon, empty_window, push, unwrap
+from .contract import Results, Samples, not_valid
+from .linear import System
+from .window import Window, check_horizon, slide
+from .window_filter import WindowFilter, cross_window
+
+
+@record
+class Exact:
+    """The exact prediction from one window, whose data are those of the filter's last mean.
+
+    Each mean before it is a derivative by one entry of the first state, of which nothing is known.
+    Least squares on the innovations settles those entries.
+    """
+
+    run: WindowFilter
+    fit: LeastSquares
+    x: Vector
+    P: Matrix
+
+    @classmethod
+    def room(cls, system: System, first_root: Array, unknowns: int, horizon: int) -> "Exact":
+        n, run = len(system.A), WindowFilter.room(system, first_root, horizon, unknowns + 1, True)
+        return cls(run, LeastSquares.room(unknowns, run.y.shape[1]), np.zeros(n), np.zeros((n, n)))
+
+
+@routine
+def _predict_exactly(exact: Exact, x: Vector, P: Matrix) -> bool:
+    """Returns False if the window's samples do not determine the state."""
+    run, fit = exact.run, exact.fit
+    unknowns, size, n = len(run.x) - 1, run.y.shape[1], len(x)
+    for j in range(unknowns + 1):
+        for i in range(n):
+            run.x[j, i] = i == j and j < unknowns
+    cross_window(run)
+    for j in range(unknowns + 1):
+        for i in range(size):
+            fit.rows[j, i] = run.innovations[j, i] if j < unknowns else -run.innovations[j, i]
+    solve(fit, unknowns, size)
+    copy(x, run.x[unknowns], n)
+    gram(P, run.belief.root, n)
+    return add_effects(x, P, run.x[:unknowns], fit)
 
 
 @kernel
-def _solve_window(prior: Any, horizon: int, window: Array, x_out: Array, P_out: Array) -> bool:
-    """Predict from one window. Returns False if its samples do not determine the state.
+def _solve_window(exact: Exact) -> bool:
+    return _predict_exactly(exact, exact.x, exact.P)
 
-    With ``unknowns`` = n, the first state also has a part of which nothing is known. The
-    predictor then carries its derivatives by that part, and least squares on the innovations
-    settles it. This stays accurate for unstable A, where powers of A would not.
-    """
-    system, first_root, unknowns = prior
-    (m, inputs), n = system[3].shape, len(x_out)
-    x, root = np.eye(1 + unknowns, n, -1), first_root.copy()
-    work = workspace(system, 1 + unknowns)
-    means, variances = work[1], work[3]
-    fit = np.zeros((unknowns + 1, horizon * m))
-    for age in range(horizon - 1, -1, -1):
-        y, u = window[age * m : (age + 1) * m], window[horizon * m + age * inputs :]
-        predict_output(system, x, root, y, u, work)
-        update(system, y, work)
-        for i in range(m):
-            if variances[i] > 0:
-                for j in range(unknowns):
-                    fit[j, age * m + i] = means[1 + j, i] / math.sqrt(variances[i])
-                fit[unknowns, age * m + i] = -means[0, i] / math.sqrt(variances[i])
-        predict_state(system, x, root, u, work)
-    gains, lengths, solution = np.empty((n, n + 1)), np.empty(n), np.empty(n)
-    least_squares(fit, horizon * m, gains, lengths, solution)
-    copy(x_out, x[0], n)
-    for j in range(unknowns):
-        add_scaled(x_out, solution[j], x[1 + j], n)
-    gram(P_out, root, n)
-    return add_fit_covariance(P_out, x[1:], gains, lengths)
+
+@record
+class Constants:
+    horizon: int
+    output_taps: Matrix
+    input_taps: Matrix
+    covariance: Matrix
+    stationary: bool
+    system: System
+
+
+@record
+class Memory:
+    window: Window
+    mean: Vector  # For the stationary predictor: the state's response to the known input.
+    next_mean: Vector
 
 
 @block
-def _remove_mean(known: Any, mean: Array, y: Array, u: Array, scratch: Array) -> None:
-    """Take the response to the known input out of y, and move that response on a step."""
-    A, B, C, D = known
-    for i in range(len(y)):
-        y[i] -= dot(C[i], mean, len(mean)) + dot(D[i], u, len(u))
-    scratch[:] = 0.0
-    add_product(scratch, A, mean)
-    add_product(scratch, B, u)
-    copy(mean, scratch, len(mean))
+def _remove_mean(system: System, memory: Memory, u: Vector) -> None:
+    """Take the response to the known input out of the newest y, and move that response on: (5)."""
+    mean, ahead = memory.mean, memory.next_mean
+    for i in range(len(system.C)):
+        memory.window.y[i] -= dot(system.C[i], mean, len(mean)) + dot(system.D[i], u, len(u))
+    fill(ahead, 0.0, len(mean))
+    add_product(ahead, system.A, mean)
+    add_product(ahead, system.B, u)
+    copy(mean, ahead, len(mean))
 
 
 @kernel
 def _linear_fir(
-    constants: Any, angles: Any, memory: Array, y: Array, u: Array, dt: Array,
-    x_out: Array, P_out: Array, extra: Array,
-) -> int:  # fmt: skip
-    prior, horizon, taps, P, known, stationary = constants
-    n, m = x_out.shape[1], y.shape[1]
-    last, window, mean = memory[1 : 1 + m], memory[1 + m : -n], memory[-n:]
-    outputs, inputs, scratch = window[: horizon * m], window[horizon * m :], np.empty(n)
-    for k in range(len(y)):
-        valid = memory[0] >= horizon
-        if valid and all_finite(outputs):
+    given: Constants, memory: Memory, exact: Exact, samples: Samples, results: Results
+) -> int:
+    window, n = memory.window, len(memory.mean)
+    for k in range(len(samples.y)):
+        x, P, valid = results.x[k], results.P[k], window.seen >= given.horizon
+        if valid and all_finite(window.y):  # (2)
+            fill(x, 0.0, n)
+            add_product(x, given.output_taps, window.y)
+            add_product(x, given.input_taps, window.u)
             for i in range(n):
-                x_out[k, i] = dot(taps[i], window, len(window))
-                copy(P_out[k, i], P[i], n)
+                copy(P[i], given.covariance[i], n)
         elif valid:
-            valid = _solve_window(prior, horizon, window, x_out[k], P_out[k])
-        add_scaled(x_out[k], 1.0, mean, n)
+            copy(exact.run.y[-1], window.y, len(window.y))
+            copy(exact.run.u[-1], window.u, len(window.u))
+            valid = _predict_exactly(exact, x, P)
+        add_scaled(x, 1.0, memory.mean, n)
         if not valid:
-            x_out[k], P_out[k] = np.nan, np.nan
-        elif not all_finite(x_out[k]):
+            not_valid(results, k)
+        elif not all_finite(x):
             return k
-        memory[0] += 1
-        push(outputs, y[k])
-        unwrap(outputs[:m], last, angles)
-        if stationary:
-            _remove_mean(known, mean, outputs[:m], u[k], scratch)
-        else:
-            push(inputs, u[k])
-    return len(y)
-
-
-def _solve(prior: Any, horizon: int, window: Array) -> tuple[Array, Array] | None:
-    n = len(prior[1])
-    x, P = np.empty(n), np.empty((n, n))
-    return (x, P) if _solve_window(prior, horizon, window, x, P) else None
+        slide(window, samples.y[k], samples.u[k, : len(window.u)], samples.angles)
+        if given.stationary:
+            _remove_mean(given.system, memory, samples.u[k])
+    return len(samples.y)
 
 
 class _LinearFIR(Estimator):
-    _kernel = staticmethod(_linear_fir)
+    _kernel = _linear_fir
     horizon: int
-    covariance: Array
 
-    def _setup(self, model: LinearModel, prior: Any, taps: Array, mean: Any, angles: Any) -> None:
-        (m, inputs), n, stationary = model.D.shape, len(model.A), mean is not None
-        self.taps = taps[:, : self.horizon * m].reshape(n, self.horizon, m).transpose(1, 0, 2)
-        known = model.A, model.B, model.C, model.D
-        window = empty_window(self.horizon, m, 0 if stationary else inputs)
+    def _setup(
+        self, model: LinearModel, exact: Exact, taps: Array, mean: Array | None, angles: Indices
+    ) -> None:
+        """``exact`` has solved a full window. ``taps`` are those on y, then those on u."""
+        (m, inputs), n, size = model.D.shape, len(model.A), self.horizon * len(model.C)
+        self.taps = taps[:, :size].reshape(n, self.horizon, m).transpose(1, 0, 2)
+        self.covariance = exact.P
+        constants = Constants(
+            self.horizon, taps[:, :size], taps[:, size:], exact.P, stationary=mean is not None,
+            system=System.of_model(model),
+        )  # fmt: skip
+        window = Window.empty(self.horizon, m, inputs if mean is None else 0)
         Estimator.__init__(
-            self, (prior, self.horizon, taps, self.covariance, known, stationary),
-            (*window, mean if stationary else np.zeros(n)),
-            states=n, outputs=m, inputs=inputs, dt=model.dt, angles=angles,
+            self, constants, Memory(window, np.zeros(n) if mean is None else mean, np.zeros(n)),
+            work=exact, states=n, outputs=m, inputs=inputs, dt=model.dt, angles=angles,
         )  # fmt: skip
 
 
@@ -166,7 +180,7 @@ class StationaryFIRPredictor(_LinearFIR):
     """
 
     def __init__(
-        self, model: LinearModel, horizon: int, *, x0: Any = None, angles: Any = ()
+        self, model: LinearModel, horizon: int, *, x0: ArrayLike | None = None, angles: Indices = ()
     ) -> None:
         checks.instance("model", model, LinearModel)
         A, C = model.A, model.C
@@ -179,14 +193,11 @@ class StationaryFIRPredictor(_LinearFIR):
             )
         Sigma = state_covariance(model)  # (12)
         taps = -levinson(A, C, Sigma, order_zero(C, Sigma, model.R), self.horizon).H
-        without_input = LinearModel(A, C, model.Q, model.R, G=model.G)
-        prior = system_of(without_input), checks.root((Sigma + Sigma.T) / 2), 0
-        # Equal to (14), but a sum of squares: (14) subtracts, and can come out indefinite.
-        solved = _solve(prior, self.horizon, np.zeros(taps.shape[1]))
-        assert solved is not None
-        self.covariance = solved[1]
+        without_input = System.of_model(LinearModel(A, C, model.Q, model.R, G=model.G))
+        exact = Exact.room(without_input, checks.root((Sigma + Sigma.T) / 2), 0, self.horizon)
+        _solve_window(exact)  # Its P equals (14), but (14) subtracts, and can come out indefinite.
         mean = np.zeros(len(A)) if x0 is None else checks.vector("x0", x0, len(A))
-        self._setup(model, prior, taps, mean, angles)
+        self._setup(model, exact, taps, mean, angles)
 
 
 class UnbiasedFIRPredictor(_LinearFIR):
@@ -220,23 +231,29 @@ class UnbiasedFIRPredictor(_LinearFIR):
     [9.0, 2.0]
     """
 
-    def __init__(self, model: LinearModel, horizon: int, *, angles: Any = ()) -> None:
+    def __init__(self, model: LinearModel, horizon: int, *, angles: Indices = ()) -> None:
         checks.instance("model", model, LinearModel)
-        n, channels = len(model.A), sum(model.D.shape)
+        n, system = len(model.A), System.of_model(model)
         self.horizon = check_horizon(horizon, len(model.C))
-        prior = system_of(model), np.eye(n), n  # An unknown plus any noise is still an unknown.
-        works = (N for N in range(1, n + 1) if _solve(prior, N, np.zeros(N * channels)))
-        shortest = next(works, None)
+
+        def window(length: int) -> Exact:
+            return Exact.room(system, np.eye(n), n, length)  # An unknown plus noise is an unknown.
+
+        shortest = next((N for N in range(1, n + 1) if _solve_window(window(N))), None)
         if shortest is None:
             raise ValueError("no horizon determines the state: (A, C) is not observable")
-        solved = _solve(prior, self.horizon, np.zeros(self.horizon * channels))
-        if self.horizon < shortest or solved is None:
+        exact = window(self.horizon)
+        if self.horizon < shortest or not _solve_window(exact):
             raise ValueError(
                 f"horizon={horizon} does not determine the state; "
                 f"the shortest that does is {shortest}"
             )
-        self.covariance = solved[1]
-        taps = np.empty((self.horizon * channels, n))
-        for impulse, response in zip(np.eye(len(taps)), taps):
-            _solve_window(prior, self.horizon, impulse, response, np.empty((n, n)))
-        self._setup(model, prior, taps.T, None, angles)
+        packed, taps = Packed(exact), []
+        probe = packed.view()
+        for data in probe.run.y[-1], probe.run.u[-1]:
+            for i in range(len(data)):  # Each tap is the response to an impulse.
+                data[i] = 1.0
+                _solve_window.entry(packed.address)
+                data[i] = 0.0
+                taps.append(probe.x.copy())
+        self._setup(model, exact, np.transpose(taps), None, angles)

@@ -1,225 +1,215 @@
 """The extended and unscented Kalman filters, in square-root form."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
-from ..core.intrinsics import call
-from ..core.kernels import (
-    all_finite,
-    block,
-    condition,
-    copy,
-    gram,
-    kernel,
-    multiply,
-    triangularize,
-    wrap,
-)
-from ..models.discrete import NoisyFunction, as_discrete
-from ..models.integrate import WORK_ROWS, advance
+from ..core.checks import Indices
+from ..kernels.algebra import multiply, wrap
+from ..kernels.intrinsics import reshaped
+from ..kernels.jit import block, kernel
+from ..kernels.records import Function, Mask, Matrix, Vector, record
+from ..kernels.roots import triangularize
+from ..kernels.vectors import combine, copy
+from ..models.discrete import DiscreteModel, as_discrete, equations, flow_time
+from ..models.integrate import Flow, advance
+from ..models.linear import LinearModel
 from .base import Estimator
+from .contract import Results, Samples
+from .gaussian import Belief, Readout, update
+from .linear import Prediction
+
+
+@record
+class Noisy:
+    """f or h, with its noise."""
+
+    function: Function
+    flow_time: float  # Zero for a map.
+    noise: Matrix  # A root of the noise's covariance.
+    additive: bool
+
+
+@record
+class Spread:
+    """Where the sigma points lie, and the weight that their curvature gets."""
+
+    distance: float
+    adjustment: float
+
+
+@record
+class Constants:
+    f: Noisy
+    h: Noisy
+    f_spread: Spread
+    h_spread: Spread
+    readout: Readout
+
+
+@record
+class Work:
+    point: Vector  # The argument of f or h.
+    centre: Vector  # Its value at the mean, and for the EKF its Jacobians.
+    plus: Vector
+    minus: Vector
+    no_angles: Mask
+    flow: Flow
+    ahead: Prediction
 
 
 @block
-def _update(
-    rows: Array, width: int, means: Array, y: Array, angles: Any, scratch: Array,
-    x: Array, P: Array, residual: Array,
-) -> bool:  # fmt: skip
-    """Condition the joint vector (y, x) on the measurement, and write one row of the result."""
-    m = len(y)
-    for i in range(m):
-        error = means[0, i] - y[i]
-        means[0, i] = wrap(error) if angles[i] else error
-        residual[i] = -means[0, i]
-    condition(rows, width, means, y, scratch[0], scratch[1])
-    copy(x, means[0, m:], len(x))
-    return gram(P, rows[m:], width) and all_finite(x)
-
-
-@block
-def _place_noise(rows: Array, start: int, noise: Array, additive: bool, gain: Array) -> None:
-    """Write the noise's root into ``rows``, from column ``start`` on."""
-    for i in range(len(gain)):
-        for j in range(noise.shape[1]):
-            if additive:
-                rows[i, start + j] = noise[i, j]
-            else:
-                rows[i, start + j] = 0.0
-                for a in range(len(noise)):
-                    rows[i, start + j] += gain[i, a] * noise[a, j]
-
-
-@block
-def _extended_rows(
-    constants: Any, angles: Any, y: Array, u: Array, results: Any, state: Any, work: Any
-) -> int:
-    (f, flow_time, Q_root, w_additive), (h, _, R_root, v_additive) = constants
-    x_out, P_out, residual = results
-    x, root = state
-    f_out, F, G, h_out, H, V, start, rows, next_rows, means, scratch, stages = work
-    n, m = len(x), y.shape[1]
-    width = n + R_root.shape[1]
-    for k in range(len(y)):
-        call(h, x, u[k], h_out)
-        multiply(rows, H, root, n)
-        _place_noise(rows, n, R_root, v_additive, V)
-        copy(means[0], h_out, m)
-        for i in range(n):
-            means[0, m + i] = x[i]
-            for j in range(width):
-                rows[m + i, j] = root[i, j] if j < n else 0.0
-        if not _update(rows, width, means, y[k], angles, scratch, x_out[k], P_out[k], residual[k]):
-            return k
-
-        copy(start, x_out[k], n)
-        advance(f, flow_time, start, u[k], f_out, stages)
-        copy(x, f_out, n)
-        multiply(next_rows, F, rows[m:], width)
-        _place_noise(next_rows, width, Q_root, w_additive, G)
-        triangularize(root, next_rows, next_rows.shape[1], scratch[1])
-    return len(y)
-
-
-@kernel
-def _linearization_room(size: int, n: int, noises: int) -> Any:
-    """A buffer for a compiled linearisation, and views of its two Jacobians."""
-    out = np.zeros(size * (1 + n + noises))
-    split = size * (1 + n)
-    return out, out[size:split].reshape(size, n), out[split:].reshape(size, noises)
+def _linearize(
+    g: Noisy, x: Vector, root: Matrix, u: Vector, mean: Vector, rows: Matrix, work: Work
+) -> None:
+    """The mean of g(x), and a root [J · root, noise] of its covariance, to first order."""
+    size, n, width = len(mean), len(x), root.shape[1]
+    copy(work.point, x, n)  # The identity follows it, for the start of a flow's Jacobian.
+    advance(g.function, g.flow_time, work.point, u, work.centre, work.flow)
+    copy(mean, work.centre, size)
+    multiply(rows, reshaped(work.centre[size:], size, n), root, width)
+    by_noise = reshaped(work.centre[size * (1 + n) :], size, len(g.noise))
+    for i in range(size):
+        if g.additive:
+            copy(rows[i, width:], g.noise[i], g.noise.shape[1])
+        else:
+            combine(rows[i, width:], by_noise[i], g.noise, g.noise.shape[1])
 
 
 @kernel
 def _extended(
-    constants: Any, angles: Any, memory: Array, y: Array, u: Array, dt: Array,
-    x_out: Array, P_out: Array, residual: Array,
-) -> int:  # fmt: skip
-    Q_root, R_root = constants[0][2], constants[1][2]
-    n, m = x_out.shape[1], y.shape[1]
-    start = np.zeros(n + n * n)  # The state, then the identity from which a flow's Jacobian starts.
-    start[n :: n + 1] = 1.0
-    width = n + R_root.shape[1]
-    work = (
-        *_linearization_room(n, n, len(Q_root)),
-        *_linearization_room(m, n, len(R_root)),
-        start,
-        np.empty((m + n, width)),
-        np.empty((n, width + Q_root.shape[1])),
-        np.empty((1, m + n)),
-        np.empty((2, m + n)),
-        np.empty((WORK_ROWS, len(start))),
-    )
-    state = memory[:n], memory[n:].reshape(n, n)
-    return _extended_rows(constants, angles, y, u, (x_out, P_out, residual), state, work)
+    given: Constants, belief: Belief, work: Work, samples: Samples, results: Results
+) -> int:
+    m, ahead = len(samples.angles), work.ahead
+    outputs, filtered, filtered_root = belief.mean[:m], belief.mean[m:], belief.rows[m:]
+    for k in range(len(samples.y)):
+        if belief.started:  # x ← f(x), P ← F P Fᵀ + Q
+            _linearize(given.f, filtered, filtered_root, belief.held, belief.x, ahead.rows, work)
+            triangularize(belief.root, ahead.rows, ahead.rows.shape[1], ahead.gains)
+        # ŷ = h(x), cov(y) = H P Hᵀ + R
+        _linearize(given.h, belief.x, belief.root, samples.u[k], outputs, belief.rows, work)
+        if not update(belief, given.readout, samples, results, k):
+            return k
+    return len(samples.y)
+
+
+@block
+def _sigma_point(g: Noisy, x: Vector, root: Matrix, pair: int, step: float, point: Vector) -> None:
+    """The mean, moved along one column of the state's root or of the noise's."""
+    n = len(x)
+    for i in range(n):
+        point[i] = x[i] + (step * root[i, pair] if 0 <= pair < n else 0.0)
+    if not g.additive:
+        for i in range(len(g.noise)):
+            point[n + i] = step * g.noise[i, pair - n] if pair >= n else 0.0
 
 
 @block
 def _unscented_transform(
-    function: Any, weights: Any, angles: Any, x: Array, root: Array, u: Array,
-    mean: Array, rows: Array, points: Array, stages: Array,
-) -> int:  # fmt: skip
-    """Write the mean of a function and a root of its covariance. Returns the root's width.
+    g: Noisy,
+    spread: Spread,
+    angles: Mask,
+    x: Vector,
+    root: Matrix,
+    u: Vector,
+    mean: Vector,
+    rows: Matrix,
+    work: Work,
+) -> None:
+    """The mean of g(x), and a root of its covariance, from sigma points.
 
-    Each pair of sigma points gives two columns: its slope, and its curvature, which is adjusted
-    so that the centre point needs no column and no negative weight.
+    Each pair of points gives two columns: its slope, and its curvature, which is adjusted so that
+    the centre point needs no column and no negative weight.
     """
-    address, flow_time, noise, additive = function
-    spread, adjustment = weights
-    n, size = len(x), len(angles)
-    pairs = n if additive else n + noise.shape[1]
-    point, centre, plus, minus = points[0], points[1], points[2], points[3]
-    for index in range(-1, 2 * pairs):  # The centre first.
-        pair, step = index >> 1, (-spread if index & 1 else spread)
-        for i in range(n):
-            point[i] = x[i] + (step * root[i, pair] if 0 <= pair < n else 0.0)
-        if not additive:
-            for i in range(len(noise)):
-                point[n + i] = step * noise[i, pair - n] if pair >= n else 0.0
-        out = centre if index < 0 else minus if index & 1 else plus
-        advance(address, flow_time, point, u, out, stages)
-        if index > 0 and index & 1:
+    n, size, distance = len(x), len(mean), spread.distance
+    pairs = n if g.additive else n + g.noise.shape[1]
+    for index in range(-1, 2 * pairs):  # The centre, then plus and minus for each pair.
+        pair, second = index >> 1, index & 1
+        _sigma_point(g, x, root, pair, -distance if second else distance, work.point)
+        out = work.centre if index < 0 else work.minus if second else work.plus
+        advance(g.function, g.flow_time, work.point, u, out, work.flow)
+        if index > 0 and second:
             for i in range(size):
-                up, down = plus[i] - centre[i], minus[i] - centre[i]
+                up, down = work.plus[i] - work.centre[i], work.minus[i] - work.centre[i]
                 if angles[i]:
                     up, down = wrap(up), wrap(down)
-                rows[i, pair] = (up - down) * (0.5 / spread)
-                rows[i, pairs + pair] = (up + down) * (0.5 / spread)
+                rows[i, pair] = (up - down) * (0.5 / distance)
+                rows[i, pairs + pair] = (up + down) * (0.5 / distance)
     for i in range(size):
         bend = 0.0
         for pair in range(pairs):
             bend += rows[i, pairs + pair]
-        mean[i] = centre[i] + bend / spread
+        mean[i] = work.centre[i] + bend / distance
         for pair in range(pairs):
-            rows[i, pairs + pair] += adjustment * bend
-        if additive:
-            copy(rows[i, 2 * n :], noise[i], noise.shape[1])
-    return 2 * pairs + (noise.shape[1] if additive else 0)
-
-
-@block
-def _unscented_rows(
-    constants: Any, angles: Any, y: Array, u: Array, results: Any, state: Any, work: Any
-) -> int:
-    f, h, f_weights, h_weights = constants
-    x_out, P_out, residual = results
-    x, root = state
-    no_angles, rows, means, scratch, points, stages = work
-    n, m = len(x), y.shape[1]
-    for k in range(len(y)):
-        width = _unscented_transform(
-            h, h_weights, angles, x, root, u[k], means[0], rows, points, stages
-        )
-        for i in range(n):
-            means[0, m + i] = x[i]
-            for j in range(width):
-                rows[m + i, j] = root[i, j] if j < n else 0.0
-        if not _update(rows, width, means, y[k], angles, scratch, x_out[k], P_out[k], residual[k]):
-            return k
-        triangularize(root, rows[m:], width, scratch[1])
-
-        width = _unscented_transform(
-            f, f_weights, no_angles, x_out[k], root, u[k], x, rows, points, stages
-        )
-        triangularize(root, rows[:n], width, scratch[1])
-    return len(y)
+            rows[i, pairs + pair] += spread.adjustment * bend
+        if g.additive:
+            copy(rows[i, 2 * n :], g.noise[i], g.noise.shape[1])
 
 
 @kernel
 def _unscented(
-    constants: Any, angles: Any, memory: Array, y: Array, u: Array, dt: Array,
-    x_out: Array, P_out: Array, residual: Array,
-) -> int:  # fmt: skip
-    n, m = x_out.shape[1], y.shape[1]
-    longest = n + max(m, max(constants[0][2].shape), max(constants[1][2].shape))
-    work = (
-        np.zeros(n, dtype=np.bool_),
-        np.empty((m + n, 2 * longest)),
-        np.empty((1, m + n)),
-        np.empty((2, m + n)),
-        np.empty((4, longest)),
-        np.empty((WORK_ROWS, n)),
-    )
-    state = memory[:n], memory[n:].reshape(n, n)
-    return _unscented_rows(constants, angles, y, u, (x_out, P_out, residual), state, work)
-
-
-def _equation(function: NoisyFunction, covariance: Array, form: str) -> tuple[Any, ...]:
-    noise = function.noise_gain() @ checks.root(covariance)
-    return getattr(function, form), function.flow_time, noise, function.additive
+    given: Constants, belief: Belief, work: Work, samples: Samples, results: Results
+) -> int:
+    m, ahead, root = len(samples.angles), work.ahead, belief.root
+    outputs, filtered, filtered_root = belief.mean[:m], belief.mean[m:], belief.rows[m:]
+    for k in range(len(samples.y)):
+        if belief.started:
+            triangularize(root, filtered_root, filtered_root.shape[1], ahead.gains)
+            _unscented_transform(
+                given.f, given.f_spread, work.no_angles, filtered, root, belief.held,
+                belief.x, ahead.rows, work,
+            )  # fmt: skip
+            triangularize(root, ahead.rows, ahead.rows.shape[1], ahead.gains)
+        _unscented_transform(
+            given.h, given.h_spread, samples.angles, belief.x, root, samples.u[k],
+            outputs, belief.rows, work,
+        )  # fmt: skip
+        if not update(belief, given.readout, samples, results, k):
+            return k
+    return len(samples.y)
 
 
 class _NonlinearKalman(Estimator):
-    def _setup(self, model: Any, form: str, more: Any, x0: Any, P0: Any, angles: Any) -> None:
-        n, m = len(model.x), len(model.h)
-        root = checks.root(checks.covariance("P0", P0, n))
-        cholesky = np.linalg.qr(root.T).R.T
-        f, h = _equation(model._transition, model.Q, form), _equation(model._output, model.R, form)
+    _has_residual = True
+
+    def _setup(
+        self,
+        model: DiscreteModel,
+        x0: ArrayLike,
+        P0: ArrayLike,
+        angles: Indices,
+        spreads: list[Spread] | None,
+    ) -> None:
+        n, m, inputs, time = len(model.x), len(model.h), len(model.u), flow_time(model)
+        F, H = equations(model)
+        if spreads:
+            functions = F.value, H.value
+        else:
+            functions = F.variation if time else F.linearization, H.linearization
+        f = Noisy(functions[0], time, F.noise_gain @ checks.root(model.Q), F.additive)
+        h = Noisy(functions[1], 0.0, H.noise_gain @ checks.root(model.R), H.additive)
+
+        def columns(g: Noisy, before: int) -> int:
+            noises = g.noise.shape[1]
+            return before + noises if not spreads else 2 * n + noises * (1 if g.additive else 2)
+
+        root = np.linalg.qr(checks.root(checks.covariance("P0", P0, n)).T).R.T
+        belief = Belief.start(checks.vector("x0", x0, n), root, m, inputs, columns(h, n))
+        width, longest = belief.rows.shape[1], max(n, m) * (1 + n + len(f.noise) + len(h.noise))
+        point = np.zeros(longest)
+        point[n : n + n * n : n + 1] = 1.0
+        work = Work(
+            point, centre=np.zeros(longest), plus=np.zeros(longest), minus=np.zeros(longest),
+            no_angles=np.zeros(n, bool),
+            flow=Flow.room(n if spreads else n + n * n),
+            ahead=Prediction(np.zeros((n, columns(f, width))), np.zeros(n)),
+        )  # fmt: skip
+        f_spread, h_spread = spreads or [Spread(0.0, 0.0)] * 2
         Estimator.__init__(
-            self, (f, h, *more), (checks.vector("x0", x0, n), cholesky),
-            states=model.x, outputs=m, inputs=len(model.u), dt=model.dt, angles=angles, extra=m,
+            self, Constants(f, h, f_spread, h_spread, Readout(np.arange(n), False)), belief,
+            work=work, states=model.x, outputs=m, inputs=inputs, dt=model.dt, angles=angles,
         )  # fmt: skip
 
 
@@ -244,10 +234,17 @@ class ExtendedKalmanFilter(_NonlinearKalman):
     [2.0]
     """
 
-    _kernel = staticmethod(_extended)
+    _kernel = _extended
 
-    def __init__(self, model: Any, x0: Any, P0: Any, *, angles: Any = ()) -> None:
-        self._setup(as_discrete(model), "linearization", (), x0, P0, angles)
+    def __init__(
+        self,
+        model: DiscreteModel | LinearModel,
+        x0: ArrayLike,
+        P0: ArrayLike,
+        *,
+        angles: Indices = (),
+    ) -> None:
+        self._setup(as_discrete(model), x0, P0, angles, None)
 
 
 class UnscentedKalmanFilter(_NonlinearKalman):
@@ -275,17 +272,24 @@ class UnscentedKalmanFilter(_NonlinearKalman):
     [2.0]
     """
 
-    _kernel = staticmethod(_unscented)
+    _kernel = _unscented
 
     def __init__(
-        self, model: Any, x0: Any, P0: Any, *, alpha: float = 1.0, beta: float = 2.0,
-        kappa: float = 0.0, angles: Any = (),
-    ) -> None:  # fmt: skip
+        self,
+        model: DiscreteModel | LinearModel,
+        x0: ArrayLike,
+        P0: ArrayLike,
+        *,
+        alpha: float = 1.0,
+        beta: float = 2.0,
+        kappa: float = 0.0,
+        angles: Indices = (),
+    ) -> None:
         model = as_discrete(model)
         alpha, beta = checks.positive("alpha", alpha), checks.positive("beta", beta, or_zero=True)
         kappa = float(checks.vector("kappa", kappa, 1)[0])
-        weights = []
-        for function, noise in (model._transition, model.w), (model._output, model.v):
+        spreads = []
+        for function, noise in zip(equations(model), (model.w, model.v)):
             pairs = len(model.x) + (0 if function.additive else len(noise))
             variance = alpha**2 * (pairs + kappa)
             if variance <= 0 or alpha**2 * kappa + beta * pairs < 0:
@@ -294,5 +298,5 @@ class UnscentedKalmanFilter(_NonlinearKalman):
                     "the covariance could become indefinite"
                 )
             stretch = math.sqrt((alpha**2 * kappa + beta * pairs) / variance)
-            weights.append((math.sqrt(variance), (stretch - 1) / pairs))
-        self._setup(model, "value", weights, x0, P0, angles)
+            spreads.append(Spread(math.sqrt(variance), (stretch - 1) / pairs))
+        self._setup(model, x0, P0, angles, spreads)

@@ -5,84 +5,116 @@ gain costs nothing. Ψ is integrated by a second-order exponential method with a
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
-from ..core.intrinsics import call
-from ..core.kernels import add_product, add_scaled, all_finite, block, copy, dot, kernel, wrap
+from ..core.checks import Indices
 from ..gains.certificate import Design
+from ..kernels.algebra import add_product, all_finite, wrap
+from ..kernels.exponential import Exponential, exponentiate
+from ..kernels.intrinsics import call
+from ..kernels.jit import block, kernel
+from ..kernels.records import Function, Mask, Matrix, Vector, record
+from ..kernels.vectors import add_scaled, copy, dot, fill
+from ..lifting.dictionary import lifting
 from ..lifting.gedmd import Generator
-from ..lifting.observer_form import ObserverForm
+from ..lifting.observer_form import ObserverForm, numeric
 from ..models.compiled import Compiled
 from .base import Estimator
-from .exponential import exponentials
+from .contract import Results, Samples
 
 TOLERANCE = 1e-5  # Between the first- and second-order steps, relative to the state.
 MOST_STEPS = 4096
 
 
+@record
+class Constants:
+    A: Matrix
+    C: Matrix
+    L: Matrix
+    Cx: Matrix
+    psi: Function | None
+
+
+@record
+class Memory:
+    z: Vector
+    last: Vector  # The previous y,
+    held: Vector  # and u.
+    steps: int  # How many the last interval needed.
+    exponential: Exponential  # Of A − LC,
+    h: float  # for this step
+    missing: Mask  # and without these channels.
+
+
+@record
+class Work:
+    closed_loop: Matrix
+    start: Vector  # L y at the interval's start,
+    change: Vector  # and its change to the end.
+    new: Vector  # z after a step,
+    old: Vector  # and before it.
+    force: Vector  # Ψ before the step.
+    later: Vector
+
+
 @block
-def _prepare(A: Array, C: Array, L: Array, y: Array, h: float, cache: Any, scratch: Array) -> None:
+def _discretize(given: Constants, y: Vector, h: float, memory: Memory, work: Work) -> None:
     """Discretise A − LC for the channels measured, unless the last step's matrices still serve."""
-    key, matrices = cache
-    same = abs(key[0] - h) <= 1e-10 * h
+    same, N = abs(memory.h - h) <= 1e-10 * h, len(given.A)
     for i in range(len(y)):
-        same &= key[1 + i] == math.isnan(y[i])
-        key[1 + i] = math.isnan(y[i])
+        same &= memory.missing[i] == math.isnan(y[i])
+        memory.missing[i] = math.isnan(y[i])
     if not same:
-        key[0] = h
-        for row in range(len(A)):
-            copy(scratch[0, row], A[row], len(A))
+        memory.h = h
+        for row in range(N):
+            copy(work.closed_loop[row], given.A[row], N)
             for i in range(len(y)):
-                if not math.isnan(y[i]):
-                    add_scaled(scratch[0, row], -L[row, i], C[i], len(A))
-        exponentials(scratch[0], h, matrices, scratch[1])
+                if not memory.missing[i]:
+                    add_scaled(work.closed_loop[row], -given.L[row, i], given.C[i], N)
+        exponentiate(work.closed_loop, h, memory.exponential)
 
 
 @block
-def _injection(
-    L: Array, C: Array, z: Array, last: Array, y: Array, angles: Any, work: Array
-) -> None:
-    """L y at the interval's start, and its change. A start that was not measured counts as Cẑ."""
-    start, change = work[0], work[1]
-    start[:], change[:] = 0.0, 0.0
+def _injection(given: Constants, y: Vector, angles: Mask, memory: Memory, work: Work) -> None:
+    """The term L y over the interval. A start that was not measured counts as Cẑ."""
+    z, N = memory.z, len(memory.z)
+    fill(work.start, 0.0, N)
+    fill(work.change, 0.0, N)
     for i in range(len(y)):
         if not math.isnan(y[i]):
-            estimate = dot(C[i], z, len(z))
-            first = estimate if math.isnan(last[i]) else last[i]
+            estimate = dot(given.C[i], z, N)
+            first = estimate if math.isnan(memory.last[i]) else memory.last[i]
             rise = y[i] - first
             if angles[i]:
                 first, rise = estimate + wrap(first - estimate), wrap(rise)
-            for row in range(len(z)):
-                start[row] += L[row, i] * first
-                change[row] += L[row, i] * rise
+            for row in range(N):
+                work.start[row] += given.L[row, i] * first
+                work.change[row] += given.L[row, i] * rise
 
 
 @block
-def _cross(
-    psi: int, matrices: Array, z: Array, u: Array, h: float, steps: int, work: Array
-) -> float:
-    """Cross one interval in equal steps, into work[2]. Returns the error estimate."""
-    start, change, new, old, force, later = work[0], work[1], work[2], work[3], work[4], work[5]
-    E, phi1, phi2, n = matrices[0], matrices[1], matrices[2], len(z)
+def _cross(given: Constants, h: float, steps: int, memory: Memory, work: Work) -> float:
+    """Surana's (45), or Ye and Tang's (11), across one interval. Returns the error estimate."""
+    new, old, force, later = work.new, work.old, work.force, work.later
+    E, phi1, phi2 = memory.exponential.E, memory.exponential.phi1, memory.exponential.phi2
+    z, n = memory.z, len(memory.z)
     copy(new, z, n)
     error = 0.0
     for step in range(steps):
         copy(old, new, n)
-        force[:] = 0.0
-        if psi:
-            call(psi, old, u, force)
+        fill(force, 0.0, n)
+        if given.psi:
+            call(given.psi, old, memory.held, force)
         for i in range(n):
-            later[i] = force[i] + start[i] + change[i] * step / steps
+            later[i] = force[i] + work.start[i] + work.change[i] * step / steps
         for i in range(n):
-            new[i] = dot(E[i], old, n) + h * (
-                dot(phi1[i], later, n) + dot(phi2[i], change, n) / steps
-            )
-        if psi:
-            call(psi, new, u, later)
+            forced = dot(phi1[i], later, n) + dot(phi2[i], work.change, n) / steps
+            new[i] = dot(E[i], old, n) + h * forced
+        if given.psi:  # The change of Ψ over the step makes it second order.
+            call(given.psi, new, memory.held, later)
             add_scaled(later, -1.0, force, n)
             for i in range(n):
                 correction = h * dot(phi2[i], later, n)
@@ -93,53 +125,61 @@ def _cross(
 
 @kernel
 def _observer(
-    constants: Any, angles: Any, memory: Array, y: Array, u: Array, dt: Array,
-    x_out: Array, P_out: Array, extra: Array,
-) -> int:  # fmt: skip
-    A, C, L, Cx, psi = constants
-    N, m, p = len(A), y.shape[1], u.shape[1]
-    z, last, held = memory[1 : 1 + N], memory[1 + N : 1 + N + m], memory[1 + N + m : 1 + N + m + p]
-    cache = memory[1 + N + m + p : -3 * N * N], memory[-3 * N * N :].reshape(3, N, N)
-    work, scratch = np.empty((6, N)), np.empty((2, N, N))
-    for k in range(len(y)):
-        if dt[k] > 0:
-            _injection(L, C, z, last, y[k], angles, work)
-            steps = int(memory[0])
+    given: Constants, memory: Memory, work: Work, samples: Samples, results: Results
+) -> int:
+    z = memory.z
+    for k in range(len(samples.y)):
+        y, dt, x = samples.y[k], samples.dt[k], results.x[k]
+        if dt > 0:
+            _injection(given, y, samples.angles, memory, work)
+            steps = memory.steps
             while True:
-                _prepare(A, C, L, y[k], dt[k] / steps, cache, scratch)
-                error = _cross(psi, cache[1], z, held, dt[k] / steps, steps, work)
-                if error <= TOLERANCE or not psi or steps >= MOST_STEPS:
+                _discretize(given, y, dt / steps, memory, work)
+                error = _cross(given, dt / steps, steps, memory, work)
+                if error <= TOLERANCE or not given.psi or steps >= MOST_STEPS:
                     break
                 steps *= 2
-            memory[0] = steps // 2 if steps > 1 and error < TOLERANCE / 16 else steps
-            copy(z, work[2], N)
+            memory.steps = steps // 2 if steps > 1 and error < TOLERANCE / 16 else steps
+            copy(z, work.new, len(z))
         if not all_finite(z):
             return k
-        copy(last, y[k], m)
-        copy(held, u[k], p)
-        x_out[k] = 0.0
-        add_product(x_out[k], Cx, z)
-    return len(y)
+        copy(memory.last, y, len(y))
+        copy(memory.held, samples.u[k], len(memory.held))
+        fill(x, 0.0, len(x))
+        add_product(x, given.Cx, z)
+    return len(samples.y)
 
 
 class _ConstantGain(Estimator):
-    _kernel = staticmethod(_observer)
+    _kernel = _observer
     _continuous, _has_covariance = True, False
 
-    def _setup(self, model: Any, design: Any, x0: Any, dt: float | None, angles: Any) -> None:
-        psi: Any = 0
+    def _setup(
+        self,
+        model: Generator | ObserverForm,
+        design: Design | ArrayLike | None,
+        x0: ArrayLike,
+        dt: float | None,
+        angles: Indices,
+    ) -> None:
+        psi = None
         if isinstance(model, Generator):
-            A, C, Cx = model.A, model.C, model.T
-            states, inputs, lift = model.dictionary.symbols, 0, model.dictionary._values
+            A, C, Cx, lift = model.A, model.C, model.T, lifting(model.dictionary).values
+            states, inputs = model.dictionary.symbols, 0
         else:
-            A, C, Cx = model._numeric()
-            states, inputs, lift = model.model.x, len(model.model.u), model._lift
-            psi = Compiled(model.z, model.model.u, model.Psi) if any(model.Psi) else 0
+            A, C, Cx, lift = numeric(model)
+            states, inputs = model.model.x, len(model.model.u)
+            psi = Compiled(model.z, model.model.u, model.Psi) if any(model.Psi) else None
         (m, N), L = C.shape, design.L if isinstance(design, Design) else design
         L = np.zeros((N, m)) if L is None else checks.matrix("the design's gain L", L, N, m)
-        z0 = lift(checks.vector("x0", x0, len(states))[None])
+        memory = Memory(
+            z=lift(checks.vector("x0", x0, len(states))[None])[0], last=np.zeros(m),
+            held=np.zeros(inputs), steps=1, exponential=Exponential.room(N), h=0.0,
+            missing=np.zeros(m, bool),
+        )  # fmt: skip
+        work = Work(np.zeros((N, N)), *np.zeros((6, N)))
         Estimator.__init__(
-            self, (A, C, L, Cx, psi), (1, z0, np.zeros(2 * m + inputs + 1 + 3 * N * N)),
+            self, Constants(A, C, L, Cx, psi), memory, work=work,
             states=states, outputs=m, inputs=inputs, dt=dt, angles=angles,
         )  # fmt: skip
 
@@ -175,7 +215,13 @@ class LinearObserver(_ConstantGain):
     """
 
     def __init__(
-        self, generator: Any, design: Any, x0: Any, dt: float | None = None, *, angles: Any = ()
+        self,
+        generator: Generator | ObserverForm,
+        design: Design | ArrayLike | None,
+        x0: ArrayLike,
+        dt: float | None = None,
+        *,
+        angles: Indices = (),
     ) -> None:
         checks.instance("generator", generator, Generator, ObserverForm)
         if isinstance(generator, ObserverForm) and generator.kind != "linear":
@@ -208,7 +254,13 @@ class LipschitzObserver(_ConstantGain):
     """
 
     def __init__(
-        self, form: ObserverForm, design: Any, x0: Any, dt: float | None = None, *, angles: Any = ()
+        self,
+        form: ObserverForm,
+        design: Design | ArrayLike | None,
+        x0: ArrayLike,
+        dt: float | None = None,
+        *,
+        angles: Indices = (),
     ) -> None:
         checks.instance("form", form, ObserverForm)
         self._setup(form, design, x0, dt, angles)

@@ -1,102 +1,126 @@
 """The predictive filter of Crassidis and Markley."""
 
-import functools
 import math
-from typing import Any
 
 import numpy as np
-import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
+from ..core.checks import Array, Indices
 from ..core.data import Estimate
-from ..core.intrinsics import call
-from ..core.kernels import all_finite, block, condition, copy, kernel, least_squares, wrap
-from ..models.compiled import Compiled
+from ..kernels.algebra import all_finite, wrap
+from ..kernels.intrinsics import call
+from ..kernels.jit import block, kernel, routine
+from ..kernels.least_squares import LeastSquares, solve
+from ..kernels.records import Function, Mask, Matrix, Vector, record
+from ..kernels.roots import condition, correct
+from ..kernels.vectors import copy, fill
 from ..models.continuous import ContinuousModel
-from ..models.expansion import error_matrix, expand_outputs
-from ..models.integrate import WORK_ROWS, integrator
+from ..models.expansion import Effects
+from ..models.integrate import Flow, integrator
 from .base import Estimator
+from .contract import Results, Samples
+from .lookahead import look_ahead
 
 
-@block
-def _model_error(context: Any, x: Array) -> None:
-    """Write (11) into d, by least squares on the channels that were measured."""
-    (_, expansion, _, R_root, W_root, _), angles, y, arguments, d, work = context
-    flat, terms, noise, variances, scratch, rows, gains, lengths = work
-    m, q = len(y), len(d)
-    call(expansion, x, arguments, flat)  # The columns of ΛS, then ŷ + z.
+@record
+class Constants:
+    field: Function  # f + G d, then d. It takes (u, d).
+    expansion: Function  # The columns of ΛS, then ŷ + z. It takes (u held, u now, dt).
+    output: Function
+    R_root: Matrix
+    W_root: Matrix
+    hold: bool
+
+
+@record
+class Memory:
+    state: Vector  # x, then the integral of d over the interval.
+    held: Vector
+
+
+@record
+class Work:
+    y: Vector  # At the interval's end.
+    angles: Mask
+    interval: Vector  # The expansion's arguments.
+    drive: Vector  # The field's.
+    terms: Matrix  # What the expansion gives.
+    noise: Matrix  # With the next two, a factorisation of R for the channels measured.
+    gains: Matrix
+    variances: Vector
+    fit: LeastSquares
+    flow: Flow
+
+
+@routine
+def _model_error(given: Constants, x: Vector, work: Work) -> None:
+    """Minimise (10) by least squares on the channels measured, which gives the d of (11)."""
+    terms, rows, variances = work.terms, work.fit.rows, work.variances
+    m, q = len(work.y), len(given.W_root)
+    call(given.expansion, x, work.interval, terms)  # (4)
     for i in range(m):
-        miss = y[i] - terms[q, i]
-        terms[q, i] = wrap(miss) if angles[i] else miss
-        copy(noise[i], R_root[i], m)
-    condition(noise, m, terms, y, variances, scratch)
+        miss = work.y[i] - terms[q, i]
+        terms[q, i] = wrap(miss) if work.angles[i] else miss
+        copy(work.noise[i], given.R_root[i], m)
+    condition(work.noise, m, work.y, work.gains, variances)
     for j in range(q + 1):
-        for i in range(m):
+        correct(terms[j], work.gains, variances)
+        for i in range(m):  # The term in R⁻¹,
             rows[j, i] = terms[j, i] / math.sqrt(variances[i]) if variances[i] > 0 else 0.0
-        for i in range(q):
-            rows[j, m + i] = W_root[j, i] if j < q else 0.0
-    least_squares(rows, m + q, gains, lengths, d)
+        for i in range(q):  # and the term in W.
+            rows[j, m + i] = given.W_root[j, i] if j < q else 0.0
+    solve(work.fit, q, m + q)
+    copy(work.drive[len(work.drive) - q :], work.fit.solution, q)
 
 
 @block
-def _slope(context: Any, x: Array, out: Array) -> None:
-    """(1a). The state is followed by the integral of d, from which comes d's mean."""
-    field, hold = context[0][0], context[0][5]
-    if not hold:
-        _model_error(context, x)
-    call(field, x, context[3], out)
+def _slope(context: tuple[Constants, Work], x: Vector, out: Vector) -> None:
+    """(1a)"""
+    given, work = context
+    if not given.hold:
+        _model_error(given, x, work)
+    call(given.field, x, work.drive, out)
 
 
 _integrate = integrator(_slope)
 
 
+@block
+def _set_interval(held: Vector, samples: Samples, k: int, work: Work) -> None:
+    inputs = len(held)
+    copy(work.y, samples.y[k], len(work.y))
+    copy(work.drive, held, inputs)
+    copy(work.interval, held, inputs)
+    copy(work.interval[inputs:], samples.u[k], inputs)
+    work.interval[2 * inputs] = samples.dt[k]
+
+
 @kernel
 def _predictive(
-    constants: Any, angles: Any, memory: Array, y: Array, u: Array, dt: Array,
-    x_out: Array, P_out: Array, extra: Array,
-) -> int:  # fmt: skip
-    output, hold = constants[2], constants[5]
-    n, m, p, q = x_out.shape[1], y.shape[1], u.shape[1], len(constants[4])
-    state, arguments = memory[: n + q], memory[n + q :]  # Arguments: u held, u now, dt, d.
-    flat, stages = np.empty((q + 1) * m), np.empty((WORK_ROWS, n + q))
-    work = (
-        flat, flat.reshape(q + 1, m), np.empty((m, m)), np.empty(m), np.empty(m),
-        np.empty((q + 1, m + q)), np.empty((q, q + 1)), np.empty(q),
-    )  # fmt: skip
-    for k in range(len(y)):
-        copy(arguments[p:], u[k], p)
-        arguments[2 * p], state[n:] = dt[k], 0.0
-        if dt[k] > 0:
-            context = constants, angles, y[k], arguments, arguments[2 * p + 1 :], work
-            if hold:
-                _model_error(context, state)
-            _integrate(context, state, dt[k], stages)
+    given: Constants, memory: Memory, work: Work, samples: Samples, results: Results
+) -> int:
+    state, n, q = memory.state, results.x.shape[1], len(given.W_root)
+    for i in range(len(work.angles)):
+        work.angles[i] = samples.angles[i]
+    for k in range(len(samples.y)):
+        y, dt, residual = samples.y[k], samples.dt[k], results.residual[k]
+        fill(state[n:], 0.0, q)
+        if dt > 0:
+            _set_interval(memory.held, samples, k, work)
+            if given.hold:
+                _model_error(given, state, work)
+            _integrate((given, work), state, dt, work.flow)
         if not all_finite(state):
             return k
-        copy(arguments, u[k], p)
-        copy(x_out[k], state, n)
-        call(output, state, u[k], flat)
-        for i in range(m):
-            extra[k, i] = wrap(y[k, i] - flat[i]) if angles[i] else y[k, i] - flat[i]
+        copy(memory.held, samples.u[k], len(memory.held))
+        copy(results.x[k], state, n)
         for j in range(q):
-            extra[k, m + j] = state[n + j] / dt[k]
-    return len(y)
-
-
-@functools.lru_cache(maxsize=32)  # A search for W builds many filters on one model.
-def _derive(x: Any, u: Any, f: Any, h: Any, G: Any) -> tuple[Any, ...]:
-    dt = sp.Dummy("Delta_t", positive=True)
-    # An input that feeds straight through to y has its new value at the interval's end.
-    now = {symbol: sp.Dummy() for symbol in u}
-    d = sp.Matrix([sp.Dummy() for _ in range(G.shape[1])])
-    ahead = expand_outputs(x, f, h.xreplace(now), G, dt)
-    arguments = [*u, *now.values(), dt, *d]
-    terms = [*(ahead.Lambda * ahead.S).T, *(h.xreplace(now) + ahead.z)]
-    compiled = Compiled(x, arguments, [*(f + G * d), *d]), Compiled(x, arguments, terms)
-    back = {new: old for old, new in now.items()}
-    expansion = ahead._replace(z=ahead.z.xreplace(back), S=ahead.S.xreplace(back))
-    return expansion, *compiled, Compiled(x, u, h)
+            results.d[k, j] = state[n + j] / dt
+        call(given.output, state, samples.u[k], residual)
+        for i in range(len(y)):  # (27)
+            residual[i] = wrap(y[i] - residual[i]) if samples.angles[i] else y[i] - residual[i]
+    return len(samples.y)
 
 
 class PredictiveFilter(Estimator):
@@ -144,35 +168,47 @@ class PredictiveFilter(Estimator):
     [3.0, 3.0, nan]
     """
 
-    _kernel = staticmethod(_predictive)
-    _continuous, _has_covariance = True, False
+    _kernel = _predictive
+    _continuous, _has_covariance, _has_residual = True, False, True
 
     def __init__(
-        self, model: ContinuousModel, G: Any, W: Any, x0: Any, dt: float | None = None, *,
-        hold: bool = True, angles: Any = (),
-    ) -> None:  # fmt: skip
-        checks.instance("model", model, ContinuousModel)
-        if model.R is None:
-            raise ValueError("model needs R, the measurement covariance that weighs (10)")
-        n, m, p = len(model.x), len(model.h), len(model.u)
-        G = sp.ImmutableMatrix(error_matrix(G, n, model.x + model.u))
-        q = G.shape[1]
+        self,
+        model: ContinuousModel,
+        G: Effects,
+        W: ArrayLike,
+        x0: ArrayLike,
+        dt: float | None = None,
+        *,
+        hold: bool = True,
+        angles: Indices = (),
+    ) -> None:
+        ahead = self._ahead = look_ahead(model, G)
+        m, p, q = len(model.h), len(model.u), ahead.errors
         self._R = checks.covariance("R", model.R, m, definite=True)
-        self.W, x0 = checks.covariance("W", W, q), checks.vector("x0", x0, n)
-        self.expansion, *functions = _derive(model.x, model.u, model.f, model.h, G)
-        constants = *functions, checks.root(self._R), checks.root(self.W), bool(hold)
+        self.W, x0 = checks.covariance("W", W, q), checks.vector("x0", x0, len(model.x))
+        self.expansion = ahead.expansion
+        constants = Constants(
+            ahead.field, ahead.series, ahead.output, checks.root(self._R), checks.root(self.W),
+            bool(hold),
+        )  # fmt: skip
+        work = Work(
+            y=np.zeros(m), angles=np.zeros(m, bool), interval=np.zeros(2 * p + 1),
+            drive=np.zeros(p + q), terms=np.zeros((q + 1, m)), noise=np.zeros((m, m)),
+            gains=np.zeros((m, m)), variances=np.zeros(m), fit=LeastSquares.room(q, m + q),
+            flow=Flow.room(len(x0) + q),
+        )  # fmt: skip
         super().__init__(
-            constants, (x0, np.zeros(2 * q + 2 * p + 1)),
-            states=model.x, outputs=m, inputs=p, dt=dt, angles=angles, extra=m + q,
+            constants, Memory(np.append(x0, np.zeros(q)), np.zeros(p)), work=work,
+            states=model.x, outputs=m, inputs=p, dt=dt, angles=angles, extra=q,
         )  # fmt: skip
         free = np.linalg.svd(self.W)[2][np.linalg.matrix_rank(self.W) :].T
-        if free.size and np.linalg.matrix_rank(self._typical(1.0) @ free).max() < free.shape[1]:
+        if free.size and np.linalg.matrix_rank(ahead.typical(x0, 1.0) @ free).max() < free.shape[1]:
             raise ValueError(
                 f"W is singular, and {m} output(s) do not determine the {free.shape[1]} "
                 "component(s) of d that it leaves free: make W positive definite"
             )
 
-    def model_error_covariance(self, estimate: Estimate, u: Any = None) -> Array:
+    def model_error_covariance(self, estimate: Estimate, u: ArrayLike | None = None) -> Array:
         r"""The second moment of d by the paper's (25), as (T, errors, errors).
 
         .. math:: M \{ \langle \hat y_k - \hat y_{k+1} + z \rangle + R \} M^\top
@@ -182,28 +218,15 @@ class PredictiveFilter(Estimator):
         """
         checks.instance("estimate", estimate, Estimate)
         u = checks.inputs(u, self._inputs, len(estimate))
-        LS, ahead = self._terms(estimate.x[:-1], u[:-1], u[1:], np.diff(estimate.t))
+        LS, ahead = self._ahead.terms(estimate.x[:-1], u[:-1], u[1:], np.diff(estimate.t))
         weighted = LS.mT @ np.linalg.inv(self._R)
         M = np.linalg.pinv(weighted @ LS + self.W) @ weighted
-        gap = ahead - self._constants[2](estimate.x[1:], u[1:])
+        gap = ahead - self._ahead.output(estimate.x[1:], u[1:])
         moments = M @ (gap[:, :, None] * gap[:, None, :] + self._R) @ M.mT
         return np.concatenate([moments, np.full((1, *self.W.shape), np.nan)])
 
-    def _terms(self, x: Array, held: Array, now: Array, dt: Array) -> tuple[Array, Array]:
-        """ΛS and ŷ + z for each row."""
-        q = len(self.W)
-        arguments = np.column_stack([held, now, dt, np.zeros((len(x), q))])
-        terms = self._constants[1](x, arguments).reshape(len(x), q + 1, self._outputs)
-        return terms[:, :q].mT, terms[:, q]
-
-    def _typical(self, dt: float) -> Array:
-        """ΛS at a few points near the start, since it may vanish at the start itself."""
-        rng, x0 = np.random.default_rng(0), self._start[: self._states]
-        x = x0 + (0.1 * np.abs(x0) + 0.01) * rng.uniform(size=(5, len(x0)))
-        u = rng.uniform(size=(5, self._inputs))
-        return np.nan_to_num(self._terms(x, u, u, np.full(5, dt))[0])
-
-    def _add_extra(self, estimate: Estimate, extra: Array) -> None:
-        m = self._outputs
-        estimate.residual, estimate.d = extra[:, :m].copy(), np.roll(extra[:, m:], -1, axis=0)
+    def _estimate(self, results: Results, t: Array) -> Estimate:
+        estimate = super()._estimate(results, t)
+        estimate.d = np.roll(results.d[: len(t)], -1, axis=0)
         estimate.d[-1:] = np.nan
+        return estimate

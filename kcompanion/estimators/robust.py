@@ -1,13 +1,14 @@
 """The robust Kalman predictor."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.checks import Indices
 from ..gains.robust_kalman import worst_case
 from ..models.linear import LinearModel
-from .kalman import LinearKalman, linear_system
+from .kalman import LinearKalman
+from .linear import System
 
 
 class RobustKalmanPredictor(LinearKalman):
@@ -57,9 +58,16 @@ class RobustKalmanPredictor(LinearKalman):
     _predictor = True
 
     def __init__(
-        self, model: LinearModel, H1: Any, E: Any = None, H2: Any = None, *,
-        epsilon: float | None = None, x0: Any = None, angles: Any = (),
-    ) -> None:  # fmt: skip
+        self,
+        model: LinearModel,
+        H1: ArrayLike,
+        E: ArrayLike | None = None,
+        H2: ArrayLike | None = None,
+        *,
+        epsilon: float | None = None,
+        x0: ArrayLike | None = None,
+        angles: Indices = (),
+    ) -> None:
         checks.instance("model", model, LinearModel)
         m, n = model.C.shape
         H1 = checks.matrix("H1", H1, rows=n)
@@ -71,5 +79,5 @@ class RobustKalmanPredictor(LinearKalman):
         self.gain = (A @ P @ C.T + noise[m:] @ noise[:m].T) @ np.linalg.pinv(innovation)
         self.A, self.C, self.bound = A, C, P
         x0 = np.zeros(n) if x0 is None else checks.vector("x0", x0, n)
-        system = linear_system(A, model.B, C, model.D, noise)
+        system = System.of(A, model.B, C, model.D, noise)
         self._setup(system, range(n), x0, checks.root(P), states=n, dt=model.dt, angles=angles)

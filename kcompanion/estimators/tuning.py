@@ -1,21 +1,48 @@
 """Find the predictive filter's weight from the covariance constraint."""
 
 import warnings
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.data import Trajectory
+from ..core.checks import Array, Indices
+from ..core.data import Trajectory, unpack
 from ..core.errors import DivergenceError, InfeasibleError
 from ..models.continuous import ContinuousModel
+from ..models.expansion import Effects
+from .lookahead import look_ahead
 from .predictive import PredictiveFilter
+from .stepper import default_step
 
 
+@overload
 def tune_weight(
-    model: ContinuousModel, y: Any, u: Any = None, *, G: Any, x0: Any, dt: float | None = None,
-    t: Any = None, shape: Any = 1.0, start: int | None = None, hold: bool = True, angles: Any = (),
-) -> Any:  # fmt: skip
+    model: ContinuousModel, y: Trajectory | ArrayLike, u: ArrayLike | None = ..., *, G: Effects,
+    x0: ArrayLike, dt: float | None = ..., t: ArrayLike | None = ..., shape: float = ...,
+    start: int | None = ..., hold: bool = ..., angles: Indices = ...,
+) -> float: ...  # fmt: skip
+@overload
+def tune_weight(
+    model: ContinuousModel, y: Trajectory | ArrayLike, u: ArrayLike | None = ..., *, G: Effects,
+    x0: ArrayLike, dt: float | None = ..., t: ArrayLike | None = ..., shape: ArrayLike,
+    start: int | None = ..., hold: bool = ..., angles: Indices = ...,
+) -> float | Array: ...  # fmt: skip
+def tune_weight(
+    model: ContinuousModel,
+    y: Trajectory | ArrayLike,
+    u: ArrayLike | None = None,
+    *,
+    G: Effects,
+    x0: ArrayLike,
+    dt: float | None = None,
+    t: ArrayLike | None = None,
+    shape: ArrayLike = 1.0,
+    start: int | None = None,
+    hold: bool = True,
+    angles: Indices = (),
+) -> float | Array:
     r"""The weight W at which the predictive filter's residual is as large as the sensor noise.
 
     This is the covariance constraint (14), :math:`\operatorname{cov}(y - \hat y) \approx R`,
@@ -61,22 +88,21 @@ def tune_weight(
     from scipy.optimize import brentq
 
     shape = checks.finite("shape", shape)
-    if isinstance(y, Trajectory):
-        y, u, t = y.y, y.u if u is None else u, y.t if t is None else t
+    y, u, t = unpack(y, u, t)
     probe = PredictiveFilter(model, G, shape, x0, dt, hold=hold, angles=angles)
+    R = checks.covariance("R", model.R, len(model.h))
     y = checks.series("y", y, len(model.h), gaps=True)
     start = len(y) // 10 if start is None else checks.count("start", start, least=0)
     if (~np.isnan(y[start:])).sum(axis=0).min() < 10:
         raise ValueError(f"y needs at least 10 samples of every channel from row {start} on")
-    step = probe._default_step() if t is None else float(np.median(np.diff(checks.times(t))))
+    step = default_step(dt, True) if t is None else float(np.median(np.diff(checks.times(t))))
 
-    def residual(exponent: float) -> Any:
+    def residual(exponent: float) -> Array:
         """In units of the sensor's deviation."""
         W = 10**exponent * shape
-        estimate: Any = PredictiveFilter(model, G, W, x0, dt, hold=hold, angles=angles).run(
-            y, u, t=t
-        )
-        return estimate.residual[start:] / np.sqrt(np.diag(probe._R))
+        estimate = PredictiveFilter(model, G, W, x0, dt, hold=hold, angles=angles).run(y, u, t=t)
+        assert estimate.residual is not None
+        return estimate.residual[start:] / np.sqrt(np.diag(R))
 
     def excess(exponent: float) -> float:
         """The logarithm of residual variance over noise variance."""
@@ -88,8 +114,8 @@ def tune_weight(
             return 100.0
 
     # At this weight the penalty on d and the pull of one measurement are equal.
-    LS = probe._typical(step)
-    pull = np.trace(LS.mT @ np.linalg.solve(probe._R, LS), axis1=1, axis2=2).mean()
+    LS = look_ahead(model, G).typical(checks.vector("x0", x0, len(model.x)), step)
+    pull = np.trace(LS.mT @ np.linalg.solve(R, LS), axis1=1, axis2=2).mean()
     if not (pull > 0 and probe.W.any()):
         raise ValueError("there is no weight to tune: shape is zero, or G vanishes around x0")
     exponents = np.log10(pull / np.trace(probe.W)) + np.arange(-4, 12.1, 0.25)

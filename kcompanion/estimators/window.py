@@ -1,18 +1,18 @@
 """The moving window that the FIR estimators share."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..core import checks
-from ..core.checks import Array
-from ..core.kernels import block, wrap
+from ..kernels.algebra import wrap
+from ..kernels.jit import block
+from ..kernels.records import Mask, Vector, record
 
 LONGEST_WINDOW = 2000  # Measurements in a window: the horizon times the number of outputs.
 
 
-def check_horizon(horizon: Any, outputs: int) -> int:
+def check_horizon(horizon: int, outputs: int) -> int:
     horizon = checks.count("horizon", horizon)
     if horizon * outputs > LONGEST_WINDOW:
         raise ValueError(
@@ -22,13 +22,21 @@ def check_horizon(horizon: Any, outputs: int) -> int:
     return horizon
 
 
-def empty_window(horizon: int, outputs: int, inputs: int) -> tuple[Array, ...]:
-    """Memory: samples seen, each output's last value, and the stacks of y and u, newest first."""
-    return np.zeros(1), np.full(outputs, np.nan), np.zeros(horizon * (outputs + inputs))
+@record
+class Window:
+    seen: int  # Samples so far.
+    y: Vector  # The stacked outputs, newest first.
+    u: Vector
+    last: Vector  # Each output's latest measurement.
+
+    @classmethod
+    def empty(cls, horizon: int, outputs: int, inputs: int) -> "Window":
+        y, u = np.zeros(horizon * outputs), np.zeros(horizon * inputs)
+        return cls(seen=0, y=y, u=u, last=np.full(outputs, np.nan))
 
 
 @block
-def push(stack: Array, sample: Array) -> None:
+def _push(stack: Vector, sample: Vector) -> None:
     size = len(sample)
     older = stack[size:]
     for i in range(len(older) - 1, -1, -1):
@@ -38,10 +46,13 @@ def push(stack: Array, sample: Array) -> None:
 
 
 @block
-def unwrap(y: Array, last: Array, angles: Any) -> None:
-    """Move each angle in y by whole turns, to the nearest to its last measurement."""
+def slide(window: Window, y: Vector, u: Vector, angles: Mask) -> None:
+    """Take in a sample. Each angle moves by whole turns, to the nearest to its last measurement."""
+    _push(window.y, y)
+    _push(window.u, u)
+    window.seen += 1
     for i in range(len(y)):
         if angles[i] and not math.isnan(y[i]):
-            if not math.isnan(last[i]):
-                y[i] = last[i] + wrap(y[i] - last[i])
-            last[i] = y[i]
+            if not math.isnan(window.last[i]):
+                window.y[i] = window.last[i] + wrap(y[i] - window.last[i])
+            window.last[i] = window.y[i]

@@ -8,7 +8,7 @@ from ..core.checks import Array
 from ..core.errors import InfeasibleError
 
 
-@dataclass(eq=False, frozen=True)
+@dataclass(eq=False, frozen=True, repr=False)
 class Design:
     r"""An observer gain that has passed its check.
 
@@ -40,6 +40,10 @@ class Design:
     alpha: float | None = None
     lipschitz: float | Array | None = None
     epsilon: float | None = None
+
+    def __repr__(self) -> str:
+        size = "L: {} x {}".format(*np.shape(self.L))
+        return f"Design({self.method}, {size}, rate={self.rate:.3g}, l2_gain={self.l2_gain:.3g})"
 
 
 def decay_rate(A: Array) -> float:

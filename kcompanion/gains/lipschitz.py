@@ -1,21 +1,23 @@
 """Observer gains for a Lipschitz observer form: Section V-A of Surana's paper."""
 
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InfeasibleError
-from ..lifting.observer_form import ObserverForm
+from ..lifting.observer_form import ObserverForm, free_coordinates, numeric
 from ..models.compiled import Compiled
+from ..models.continuous import require_values
 from ..models.symbolic import jacobian
 from . import riccati
 from .certificate import Design, certify, hidden_mode
 
 
-def _box(name: str, value: Any, size: int) -> Array:
+def _box(name: str, value: ArrayLike, size: int) -> Array:
     """Rows (low, high), from half-widths or from such rows."""
     bounds = checks.array(name, value)
     if bounds.shape in ((), (size,)):
@@ -27,7 +29,7 @@ def _box(name: str, value: Any, size: int) -> Array:
     return bounds
 
 
-def _supremum(M: sp.Matrix, limits: dict[Any, Any]) -> float:
+def _supremum(M: sp.Matrix, limits: dict[sp.Symbol, Array]) -> float:
     """The largest spectral norm of M on a box: sample it, then climb from the best samples."""
     from scipy.optimize import minimize
 
@@ -54,19 +56,33 @@ def _supremum(M: sp.Matrix, limits: dict[Any, Any]) -> float:
     return float(max(-minimize(lambda p: -norms(p[None])[0], s, bounds=unit).fun for s in starts))
 
 
-def _scales(form: ObserverForm, scale: Any) -> Array:
+def _scales(form: ObserverForm, scale: ArrayLike | None) -> Array:
     if scale is None:
-        return np.ones(form._free)
+        return np.ones(free_coordinates(form))
     scales = checks.vector("scale", scale, len(form.z))
     if (scales <= 0).any():
         raise ValueError(f"scale must be positive, got {scales.tolist()}")
-    return scales[: form._free]
+    return scales[: free_coordinates(form)]
 
 
+@overload
 def lipschitz_bound(
-    form: ObserverForm, box: Any = np.inf, u_box: Any = np.inf, *, matrix: bool = False,
-    scale: Any = None,
-) -> Any:  # fmt: skip
+    form: ObserverForm, box: ArrayLike = ..., u_box: ArrayLike = ..., *,
+    matrix: Literal[False] = ..., scale: ArrayLike | None = ...,
+) -> float: ...  # fmt: skip
+@overload
+def lipschitz_bound(
+    form: ObserverForm, box: ArrayLike = ..., u_box: ArrayLike = ..., *, matrix: bool,
+    scale: ArrayLike | None = ...,
+) -> Array | Any: ...  # fmt: skip
+def lipschitz_bound(
+    form: ObserverForm,
+    box: ArrayLike = np.inf,
+    u_box: ArrayLike = np.inf,
+    *,
+    matrix: bool = False,
+    scale: ArrayLike | None = None,
+) -> float | Array:
     r"""A constant γ, or a diagonal matrix G, that bounds how fast Ψ changes on a box.
 
     .. math:: \|\Psi(z_2, u) - \Psi(z_1, u)\| \le \|G (z_2 - z_1)\|
@@ -93,8 +109,8 @@ def lipschitz_bound(
     3.0
     """
     checks.instance("form", form, ObserverForm)
-    form.model._require_values()
-    n, u, S = form._free, form.model.u, sp.diag(*_scales(form, scale).tolist())
+    require_values(form.model)
+    n, u, S = free_coordinates(form), form.model.u, sp.diag(*_scales(form, scale).tolist())
     limits = dict(zip(form.z, _box("box", box, len(form.z)))) | dict(
         zip(u, _box("u_box", u_box, len(u)))
     )
@@ -135,9 +151,14 @@ def _infeasible(A: Array, C: Array, G: Array, method: str) -> InfeasibleError:
 
 
 def lipschitz_design(
-    form: ObserverForm, lipschitz: Any = None, *, box: Any = np.inf, u_box: Any = np.inf,
-    method: str = "raghavan", scale: Any = None,
-) -> Design:  # fmt: skip
+    form: ObserverForm,
+    lipschitz: ArrayLike | None = None,
+    *,
+    box: ArrayLike = np.inf,
+    u_box: ArrayLike = np.inf,
+    method: str = "raghavan",
+    scale: ArrayLike | None = None,
+) -> Design:
     r"""A gain under which the observer converges despite the nonlinearity Ψ.
 
     Every route ends in the same check: P is positive definite, :math:`\Lambda - L C^h` is
@@ -171,28 +192,35 @@ def lipschitz_design(
     """
     checks.instance("form", form, ObserverForm)
     checks.choice("method", method, ("raghavan", "lmi", "riccati"))
-    n, s = form._free, _scales(form, scale)
-    A, C, _ = form._numeric()
+    n, s = free_coordinates(form), _scales(form, scale)
+    A, C, _, _ = numeric(form)
     A, C = s[:, None] * A[:n, :n] / s, C[:, :n] / s
     if lipschitz is None:
         lipschitz = lipschitz_bound(form, box, u_box, scale=scale)
+    bound: float | Array
     if np.ndim(lipschitz):
-        G = lipschitz = checks.matrix("lipschitz", lipschitz, columns=n)
+        G = bound = checks.matrix("lipschitz", lipschitz, columns=n)
     else:
-        G = checks.positive("lipschitz", lipschitz, or_zero=True) * np.eye(n)
+        bound = checks.positive("lipschitz", lipschitz, or_zero=True)
+        G = bound * np.eye(n)
 
     if method == "lmi":
         from . import lmi
 
-        solution: Any = lmi.lipschitz(A, C, G)
+        found = lmi.lipschitz(A, C, G)
+        solution = None if found is None else (*found, 0.0)
     else:
         solution = _by_riccati(A, C, G, method)
     if solution is None:
         raise _infeasible(A, C, G, method)
-    L, P = solution[:2]
+    L, P, epsilon = solution
     measured = certify(A, C, L, P, G, bound=1.0)
     L = np.vstack([L / s[:, None], np.zeros((len(form.z) - n, len(C)))])
-    epsilon = solution[2] if method == "raghavan" else None
     return Design(
-        L, (P + P.T) / 2 * np.outer(s, s), method, *measured, lipschitz=lipschitz, epsilon=epsilon
+        L,
+        (P + P.T) / 2 * np.outer(s, s),
+        method,
+        *measured,
+        lipschitz=bound,
+        epsilon=epsilon if method == "raghavan" else None,
     )

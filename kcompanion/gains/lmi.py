@@ -4,7 +4,6 @@ The only module that imports cvxpy. Nothing here is trusted: callers check what 
 """
 
 import warnings
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +11,11 @@ import numpy as np
 from ..core.checks import Array
 
 
-def _solve(objective: Any, constraints: list[Any], otherwise: float = np.inf) -> float:
+def _solve(
+    objective: cp.Minimize | cp.Maximize,
+    constraints: list[cp.Constraint],
+    otherwise: float = np.inf,
+) -> float:
     """The optimal value, or ``otherwise`` if the solver finds none."""
     problem = cp.Problem(objective, constraints)
     with warnings.catch_warnings():
@@ -25,35 +28,44 @@ def _solve(objective: Any, constraints: list[Any], otherwise: float = np.inf) ->
     return float(value) if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else otherwise
 
 
-def _both_ways(M: Any) -> Any:
+def _both_ways(M: cp.Expression) -> cp.Expression:
     return M + M.T
 
 
-def _definite(matrices: list[Any], margin: Any) -> list[Any]:
+def _definite(matrices: list[cp.Expression], margin: cp.Expression | float) -> list[cp.Constraint]:
     return [_both_ways(M) / 2 >> margin * np.eye(M.shape[0]) for M in matrices]
 
 
-def _margin(matrices: list[Any]) -> float:
+def _margin(matrices: list[cp.Expression]) -> float:
     """How far the matrices can be made positive definite at once. Zero if they cannot."""
     margin = cp.Variable()
     best = _solve(cp.Maximize(margin), _definite(matrices, margin), otherwise=0.0)
     return best if best > 1e-8 else 0.0
 
 
-def _centre(matrices: list[Any], P: Any, G: Any) -> tuple[Array, Array] | None:
+def _centre(
+    matrices: list[cp.Expression], P: cp.Expression, G: cp.Expression
+) -> tuple[Array, Array] | None:
     """(L, P) for the smallest P and G = PL that keep half the margin. That point is unique."""
     margin = _margin(matrices)
     size = cp.norm(cp.hstack([P, G]), "fro")
     if margin and _solve(cp.Minimize(size), _definite(matrices, margin / 2)) < np.inf:
-        return np.linalg.solve(P.value, G.value), P.value
+        return np.linalg.solve(np.array(P.value), np.array(G.value)), np.array(P.value)
     return None
 
 
-def _variables(C: Array) -> tuple[Any, Any]:
+def _variables(C: Array) -> tuple[cp.Expression, cp.Expression]:
     return cp.Variable((C.shape[1],) * 2, symmetric=True), cp.Variable(C.T.shape)
 
 
-def dissipation(A: Array, C: Array, E: Array, P: Any, G: Any, gamma: Any) -> Any:
+def dissipation(
+    A: Array,
+    C: Array,
+    E: Array,
+    P: cp.Expression,
+    G: cp.Expression | Array,
+    gamma: cp.Expression | float,
+) -> cp.Expression:
     """Ye and Tang's (16), and with γ = 1 Surana's LMI. It must be negative definite."""
     return cp.bmat([[_both_ways(P @ A - G @ C) + E.T @ E, P], [P, -gamma * np.eye(len(A))]])
 
@@ -63,7 +75,9 @@ def lipschitz(A: Array, C: Array, E: Array) -> tuple[Array, Array] | None:
     return _centre([P, -dissipation(A, C, E, P, G, 1.0)], P, G)
 
 
-def _decay(A: Array, C: Array, sector: float, alpha: float) -> tuple[list[Any], Any, Any]:
+def _decay(
+    A: Array, C: Array, sector: float, alpha: float
+) -> tuple[list[cp.Expression], cp.Expression, cp.Expression]:
     """Ye and Tang's (14). It is homogeneous, so λ = 1 loses nothing."""
     (Pe, G), (Pz, _) = _variables(C), _variables(C)
     I, O = np.eye(len(A)), np.zeros_like(A)

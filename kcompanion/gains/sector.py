@@ -1,8 +1,7 @@
 """Ye and Tang's observer designs for a lifted model with a sector-bounded remainder."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_continuous_lyapunov
 
 from ..core import checks
@@ -154,9 +153,13 @@ def _central_filter(
 
 
 def l2_design(
-    generator: Generator, *, margin: float | None = None, weight: Any = None,
-    method: str = "riccati", max_gain: float = 1e3,
-) -> Design:  # fmt: skip
+    generator: Generator,
+    *,
+    margin: float | None = None,
+    weight: ArrayLike | None = None,
+    method: str = "riccati",
+    max_gain: float = 1e3,
+) -> Design:
     r"""A gain that keeps the remainder's effect on the error small, by Ye and Tang's (16).
 
     .. math:: \int \|x - \hat x\|^2 \,dt \le g^2 \int \|r\|^2 \,dt + e_0^\top P e_0
@@ -225,9 +228,15 @@ def l2_design(
 
 
 def synthesize_observer(
-    dictionary: Dictionary, x: Any, xdot: Any, y: Any, *, alpha: float | None = None,
-    sector_bound: float | None = None, method: str = "riccati",
-) -> tuple[Generator, Design]:  # fmt: skip
+    dictionary: Dictionary,
+    x: ArrayLike,
+    xdot: ArrayLike,
+    y: ArrayLike,
+    *,
+    alpha: float | None = None,
+    sector_bound: float | None = None,
+    method: str = "riccati",
+) -> tuple[Generator, Design]:
     """Ye and Tang's Algorithm 1: `gedmd`, then (14) if A is stable and (16) if it is not.
 
     Parameters

@@ -4,11 +4,11 @@ Polynomials are taken modulo constants, and all arithmetic is exact.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.orderings import grlex
+from sympy.polys.rings import PolyElement
 
 MOST_TERMS = 2000
 
@@ -22,7 +22,7 @@ def rank_of(monomial: tuple[int, ...]) -> tuple[int, ...]:
     return sum(monomial), *(-power for power in monomial)
 
 
-def polynomials(x: Sequence[sp.Symbol], *groups: Any) -> list[list[Any]]:
+def polynomials(x: Sequence[sp.Symbol], *groups: Sequence[sp.Expr]) -> list[list[PolyElement]]:
     """The groups of expressions as elements of one ring, over the field of their coefficients."""
     flat = [expression for group in groups for expression in group]
     polys, options = sp.parallel_poly_from_expr(flat, *x, extension=True, field=True)
@@ -40,15 +40,15 @@ class Span:
     """A basis in reduced echelon form: each member is the only one with its pivot monomial."""
 
     def __init__(self, truncate: int | None) -> None:
-        self.members: dict[tuple[int, ...], Any] = {}
+        self.members: dict[tuple[int, ...], PolyElement] = {}
         self._truncate = truncate
 
-    def trim(self, p: Any) -> Any:
+    def trim(self, p: PolyElement) -> PolyElement:
         """Drop the constant term, and the terms above the degree of truncation."""
         top = self._truncate or sp.oo
         return p.ring.from_dict({m: c for m, c in p.items() if 0 < sum(m) <= top})
 
-    def add(self, p: Any) -> Any:
+    def add(self, p: PolyElement) -> PolyElement:
         """Extend the span by p. Returns the part of p that was new."""
         p = self.trim(p)
         for pivot, member in self.members.items():
@@ -64,25 +64,28 @@ class Span:
         return p
 
     @property
-    def basis(self) -> list[Any]:
+    def basis(self) -> list[PolyElement]:
         return [self.members[pivot] for pivot in sorted(self.members, key=rank_of)]
 
-    def coordinates(self, members: Sequence[Any]) -> DomainMatrix:
+    def coordinates(self, members: Sequence[PolyElement]) -> DomainMatrix:
         """One row of coefficients for each polynomial, which must lie in the span."""
         pivots, domain = sorted(self.members, key=rank_of), members[0].ring.domain
         rows = [[p.get(pivot, domain.zero) for pivot in pivots] for p in members]
         return DomainMatrix(rows, (len(rows), len(pivots)), domain).to_sparse()
 
 
-def along(field: Sequence[Any], p: Any) -> Any:
+def along(field: Sequence[PolyElement], p: PolyElement) -> PolyElement:
     """The Lie derivative of p."""
     return sum((p.diff(x) * rate for x, rate in zip(p.ring.gens, field)), p.ring.zero)
 
 
 def close(
-    fields: Sequence[Sequence[Any]], outputs: Sequence[Any], truncate: int | None,
-    max_degree: int, max_dimension: int,
-) -> Span:  # fmt: skip
+    fields: Sequence[Sequence[PolyElement]],
+    outputs: Sequence[PolyElement],
+    truncate: int | None,
+    max_degree: int,
+    max_dimension: int,
+) -> Span:
     """The smallest span that holds the states and outputs and is closed along the fields."""
     span = Span(truncate)
     waiting = [*outputs[0].ring.gens, *outputs]

@@ -3,14 +3,16 @@
 import functools
 import itertools
 import math
-from typing import Any
 
+import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
-from ..models import symbolic
+from ..models import display, symbolic
 from ..models.compiled import Compiled
+from ..models.symbolic import Expressions, Symbols
 
 MOST_FUNCTIONS = 500
 
@@ -41,12 +43,11 @@ class Dictionary:
     [[0.0, 2.0, 0.0]]
     """
 
-    def __init__(self, symbols: Any, expressions: Any) -> None:
+    def __init__(self, symbols: Symbols, expressions: Expressions) -> None:
         self.symbols = tuple(symbolic.distinct(symbolic.symbols("symbols", symbols)))
         given = list(symbolic.column("expressions", expressions, self.symbols))
         self.expressions = tuple([s for s in self.symbols if s not in given] + given)
         _check_size(len(self), "the dictionary")
-        self._state_rows = [self.expressions.index(s) for s in self.symbols]
 
     def __len__(self) -> int:
         return len(self.expressions)
@@ -54,29 +55,53 @@ class Dictionary:
     def __repr__(self) -> str:
         return f"Dictionary({', '.join(self.names)})"
 
+    def _repr_latex_(self) -> str:
+        terms = [sp.latex(expression) for expression in self.expressions]
+        rows = r", \\ &\quad ".join(", ".join(terms[i : i + 6]) for i in range(0, len(terms), 6))
+        arguments = ", ".join(map(sp.latex, self.symbols))
+        return display.aligned((rf"\varphi({arguments})", rf"\big({rows}\big)"))
+
     @property
     def names(self) -> list[str]:
         """The functions, as text."""
         return [str(expression) for expression in self.expressions]
 
-    def __call__(self, x: Any) -> Array:
+    def __call__(self, x: ArrayLike) -> Array:
         """Lift the rows of ``x``: (T, states) to (T, functions)."""
-        return self._values(checks.series("x", x, len(self.symbols)))
+        return lifting(self).values(checks.series("x", x, len(self.symbols)))
 
-    def jacobian(self, x: Any) -> Array:
+    def jacobian(self, x: ArrayLike) -> Array:
         """The derivative at each row of ``x``, as (T, functions, states)."""
         x = checks.series("x", x, len(self.symbols))
-        return self._linearization(x).reshape(len(x), -1, len(self))[:, :-1].transpose(0, 2, 1)
+        return (
+            lifting(self).linearization(x).reshape(len(x), -1, len(self))[:, :-1].transpose(0, 2, 1)
+        )
+
+
+class Lifting:
+    """A dictionary's compiled functions, and where the state stands among them."""
+
+    def __init__(self, symbols: tuple[sp.Symbol, ...], expressions: tuple[sp.Expr, ...]) -> None:
+        self._symbols, self._expressions = symbols, expressions
+        self.state_rows = np.array([expressions.index(symbol) for symbol in symbols])
+        self.values = Compiled(symbols, (), expressions)
 
     @functools.cached_property
-    def _values(self) -> Compiled:
-        return Compiled(self.symbols, (), self.expressions)
-
-    @functools.cached_property
-    def _linearization(self) -> Compiled:
+    def linearization(self) -> Compiled:
         """The derivatives by each state in turn, then the values."""
-        slopes = symbolic.jacobian(self.expressions, self.symbols).T
-        return Compiled(self.symbols, (), [*slopes, *self.expressions])
+        slopes = symbolic.jacobian(self._expressions, self._symbols).T
+        return Compiled(self._symbols, (), [*slopes, *self._expressions])
+
+    @property
+    def T(self) -> Array:
+        return np.eye(len(self._expressions))[self.state_rows]
+
+
+_lifting = functools.lru_cache(maxsize=256)(Lifting)
+
+
+def lifting(dictionary: Dictionary) -> Lifting:
+    return _lifting(dictionary.symbols, dictionary.expressions)
 
 
 class Monomials(Dictionary):

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from ..core import checks
 from ..core.checks import Array
 from ..core.data import Trajectory
 from ..models.simulation import input_rows, propagate_linear
-from .dictionary import Dictionary
+from .dictionary import Dictionary, lifting
 from .regression import Regression, chunks
+
+Episodes = Trajectory | Iterable[Trajectory]
 
 
 @dataclass(eq=False, repr=False)
@@ -57,22 +60,31 @@ class LiftedModel:
     @property
     def T(self) -> Array:
         """The matrix that reads the state back: x = T z."""
-        return np.eye(len(self.A))[self.dictionary._state_rows]
+        return lifting(self.dictionary).T
 
-    def predict(self, x0: Any, u: Any = None, *, steps: int | None = None) -> Array:
+    def predict(
+        self, x0: ArrayLike, u: ArrayLike | None = None, *, steps: int | None = None
+    ) -> Array:
         """The states that the linear model foresees from ``x0``, under ``u`` or for ``steps``."""
         u = input_rows(u, self.B.shape[1], steps)
         z0 = self.dictionary([checks.vector("x0", x0, len(self.T))])[0]
-        return propagate_linear(self.A, z0, u @ self.B.T)[:, self.dictionary._state_rows]
+        return propagate_linear(self.A, z0, u @ self.B.T)[:, lifting(self.dictionary).state_rows]
 
-    def _noise_root(self, Qv: Any, R: Any) -> Array:
-        """A root of the joint covariance of all that disturbs (y, next z)."""
-        if Qv is not None and not self.Qv.size:
-            raise ValueError("Qv was given, but the training data had no noise v: use R instead")
-        Qv = self.Qv if Qv is None else checks.covariance("Qv", Qv, len(self.Qv))
-        Ry = self.Ry + checks.covariance("R", 0.0 if R is None else R, len(self.C))
-        known = np.vstack([self.F, self.E]) @ checks.root(Qv)
-        return np.hstack([known, block_diag(checks.root(Ry), checks.root(self.Rx))])
+
+def noise_root(lifted: LiftedModel, Qv: ArrayLike | None, R: ArrayLike | None) -> Array:
+    """A root of the joint covariance of all that disturbs (y, next z)."""
+    if Qv is not None and not lifted.Qv.size:
+        raise ValueError("Qv was given, but the training data had no noise v: use R instead")
+    Qv = lifted.Qv if Qv is None else checks.covariance("Qv", Qv, len(lifted.Qv))
+    Ry = lifted.Ry + checks.covariance("R", 0.0 if R is None else R, len(lifted.C))
+    known = np.vstack([lifted.F, lifted.E]) @ checks.root(Qv)
+    return np.hstack([known, block_diag(checks.root(Ry), checks.root(lifted.Rx))])
+
+
+def each(episodes: Episodes) -> Iterable[Trajectory]:
+    """The runs, whether one was given or several."""
+    many = isinstance(episodes, Iterable) and not isinstance(episodes, np.ndarray)
+    return cast(Iterable[Trajectory], episodes if many else [episodes])
 
 
 def _widths(episode: Trajectory) -> dict[str, int]:
@@ -81,12 +93,11 @@ def _widths(episode: Trajectory) -> dict[str, int]:
 
 
 def _factor(
-    name: str, dictionary: Dictionary, episodes: Any, widths: dict[str, int], dt: float | None
+    name: str, dictionary: Dictionary, episodes: Episodes, widths: dict[str, int], dt: float | None
 ) -> tuple[Regression, dict[str, int], float | None]:
     """One pass over the episodes, which may come from a generator."""
     data = None
-    many = isinstance(episodes, Iterable) and not isinstance(episodes, np.ndarray)
-    for index, episode in enumerate(episodes if many else [episodes]):
+    for index, episode in enumerate(each(episodes)):
         where = f"{name}[{index}]"
         checks.instance(where, episode, Trajectory)
         widths = widths or _widths(episode) | {"x": len(dictionary.symbols)}
@@ -101,7 +112,7 @@ def _factor(
                 dt = dt or float(np.median(steps))
                 checks.evenly_spaced(steps, dt, rows.start + 1, f"{where}.t")
             x = episode.x[rows.start : rows.stop + 1]
-            z = dictionary._values(x)
+            z = lifting(dictionary).values(x)
             blocks = {part: getattr(episode, part)[rows] for part in "uvy" if widths[part]}
             blocks |= {"z": z[:-1], "next": z[1:]}
             if np.isnan(x).any() or np.isnan(blocks["y"]).any():
@@ -113,7 +124,9 @@ def _factor(
     return data, widths, dt
 
 
-def edmd(dictionary: Dictionary, episodes: Any, validation: Any = None) -> LiftedModel:
+def edmd(
+    dictionary: Dictionary, episodes: Episodes, validation: Episodes | None = None
+) -> LiftedModel:
     r"""Learn a linear model of the lifted state from runs in which the state is known.
 
     .. math:: \min_{A, B, E} \sum_k \| \varphi(x_{k+1}) - A \varphi(x_k) - B u_k - E v_k \|^2
@@ -146,7 +159,7 @@ def edmd(dictionary: Dictionary, episodes: Any, validation: Any = None) -> Lifte
         raise ValueError(f"episodes hold {data.samples} complete steps; the fit needs {unknowns}")
     A, B, E = data.fit(data.columns("next"), "z", "u", "v")  # (8a)
     C, D, F = data.fit(data.columns("y"), "z", "u", "v")  # (8b)
-    rows = dictionary._state_rows
+    rows = lifting(dictionary).state_rows
     centred = data.columns("z")[1:]
     scale = np.linalg.norm(centred[:, rows], axis=0).clip(1e-300)
     L = np.linalg.lstsq(centred[:, rows] / scale, centred, rcond=1e-12)[0].T / scale  # (8c)

@@ -1,6 +1,7 @@
 """Koopman eigenfunctions of a polynomial system, and the real coordinates made from them."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
@@ -8,24 +9,25 @@ from sympy.polys.matrices import DomainMatrix
 from ..core import checks
 from ..models import symbolic
 from ..models.continuous import ContinuousModel
+from ..models.symbolic import Expressions
 from . import jordan
 from .closure import Span, along, close, polynomials
 
 
-def exact(expressions: Any) -> Any:
+def exact(expressions: sp.Matrix | sp.Expr) -> sp.Matrix | sp.Expr:
     """Read each float as the short decimal that it prints as."""
     return expressions.xreplace(
         {n: sp.Rational(f"{float(n):.15g}") for n in expressions.atoms(sp.Float)}
     )
 
 
-def tidy(expression: Any) -> Any:
+def tidy(expression: sp.Expr) -> sp.Expr:
     """A canonical form, in which zero is 0."""
     expression = sp.expand(expression)
     return sp.factor(expression) if expression.free_symbols else expression
 
 
-def _taylor(expression: Any, x: Any, degree: int) -> Any:
+def _taylor(expression: sp.Expr, x: Sequence[sp.Symbol], degree: int) -> sp.Expr:
     if expression.is_polynomial(*x):
         return expression
     scale = sp.Dummy(real=True)
@@ -47,13 +49,17 @@ class Closure(NamedTuple):
     K: DomainMatrix
     constants: sp.Matrix
     readout: DomainMatrix  # The coordinates of the states, then of the outputs.
-    back: dict[Any, Any]  # Undoes the shift to the equilibrium.
+    back: dict[sp.Expr, sp.Expr]  # Undoes the shift to the equilibrium.
 
 
 def find_closure(
-    model: ContinuousModel, truncate: int | None, about: Any, close_inputs: bool,
-    max_degree: int, max_dimension: int,
-) -> Closure:  # fmt: skip
+    model: ContinuousModel,
+    truncate: int | None,
+    about: Expressions | None,
+    close_inputs: bool,
+    max_degree: int,
+    max_dimension: int,
+) -> Closure:
     checks.instance("model", model, ContinuousModel)
     x, quiet = model.x, dict.fromkeys(model.u, sp.S.Zero)
     if model.h.free_symbols & set(model.u):
@@ -114,16 +120,16 @@ def _functions(closure: Closure, rows: sp.Matrix, block: sp.Matrix) -> sp.Matrix
     return functions.xreplace(closure.back)
 
 
-def collect(expression: Any, x: Any) -> Any:
+def collect(expression: sp.Expr, x: Sequence[sp.Symbol]) -> sp.Expr:
     """A polynomial in x, written with tidy coefficients."""
-    terms: dict[Any, Any] = {}
+    terms: dict[sp.Expr, sp.Expr] = {}
     for term in sp.Add.make_args(sp.expand(expression)):
         coefficient, monomial = term.as_independent(*x, as_Add=False)
         terms[monomial] = terms.get(monomial, 0) + coefficient
     return sp.Add(*[tidy(coefficient) * monomial for monomial, coefficient in terms.items()])
 
 
-def _lead(row: Any) -> int:
+def _lead(row: sp.Matrix) -> int:
     return next(i for i, c in enumerate(row) if c != 0)
 
 
@@ -174,14 +180,18 @@ def real_coordinates(closure: Closure) -> tuple[sp.Matrix, sp.Matrix, sp.Matrix]
 class Eigenfunction(NamedTuple):
     """One result of `koopman_eigenfunctions`."""
 
-    eigenvalue: Any
-    function: Any
+    eigenvalue: sp.Expr
+    function: sp.Expr
 
 
 def koopman_eigenfunctions(
-    model: ContinuousModel, *, truncate: int | None = None, about: Any = None,
-    max_degree: int = 12, max_dimension: int = 60,
-) -> list[Eigenfunction]:  # fmt: skip
+    model: ContinuousModel,
+    *,
+    truncate: int | None = None,
+    about: Expressions | None = None,
+    max_degree: int = 12,
+    max_dimension: int = 60,
+) -> list[Eigenfunction]:
     r"""The eigenfunctions, :math:`L_f \phi = \lambda \phi`, that the state and output are made of.
 
     Inputs are set to zero. A complex pair gives two entries, and a Jordan block gives one: its

@@ -3,15 +3,16 @@
 import itertools
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
-from .dictionary import Dictionary
+from ..models.continuous import Samples
+from .dictionary import Dictionary, lifting
 from .regression import Regression, chunks
 
 
@@ -40,16 +41,16 @@ class Generator:
     @property
     def T(self) -> Array:
         """The matrix that reads the state back: x = T z."""
-        return np.eye(len(self.A))[self.dictionary._state_rows]
+        return lifting(self.dictionary).T
 
-    def remainder(self, x: Any, xdot: Any) -> Array:
+    def remainder(self, x: ArrayLike, xdot: ArrayLike) -> Array:
         """The model's error r at samples ``x`` with rates ``xdot``, as (samples, functions)."""
         x, xdot = _samples(self.dictionary, x, xdot)
         z, rate = _lift(self.dictionary, x, xdot)
         return rate - z @ self.A.T
 
 
-def _samples(dictionary: Dictionary, x: Any, xdot: Any) -> tuple[Array, Array]:
+def _samples(dictionary: Dictionary, x: object, xdot: object) -> tuple[Array, Array]:
     x = checks.series("x", x, len(dictionary.symbols))
     return x, checks.series("xdot", xdot, x.shape[1], len(x))
 
@@ -88,9 +89,14 @@ def _drift_at_origin(x: Array, xdot: Array) -> Array | None:
 
 
 def gedmd(
-    dictionary: Dictionary, x: Any, xdot: Any, y: Any, *, validation: Any = None,
+    dictionary: Dictionary,
+    x: ArrayLike,
+    xdot: ArrayLike,
+    y: ArrayLike,
+    *,
+    validation: Samples | Mapping[str, ArrayLike] | Sequence[ArrayLike] | None = None,
     sector_bound: float | None = None,
-) -> Generator:  # fmt: skip
+) -> Generator:
     r"""Learn the Koopman generator from samples of the state, its rate and the output.
 
     .. math:: \min_A \sum_i \| D\varphi(x_i)\, \dot x_i - A \varphi(x_i) \|^2,
@@ -156,8 +162,8 @@ def gedmd(
         generator.sector_bound = checks.positive("sector_bound", sector_bound, or_zero=True)
         return generator
     if isinstance(validation, Mapping):
-        validation = validation.get("x"), validation.get("xdot")
-    if validation is not None:
+        x, xdot = _samples(dictionary, validation.get("x"), validation.get("xdot"))
+    elif validation is not None:
         if len(validation) != 2:
             raise ValueError("validation must be a pair (x, xdot)")
         x, xdot = _samples(dictionary, *validation)

@@ -4,7 +4,7 @@ Functions are row vectors w of coefficients, and the Lie derivative acts as w �
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
@@ -52,13 +52,13 @@ def cycles(K: DomainMatrix) -> Iterator[Cycle]:
                     yield Cycle(factor, level, DomainMatrix.vstack(*rows))
 
 
-def _coefficients(expression: Any, size: int) -> list[Any]:
+def _coefficients(expression: sp.Expr, size: int) -> list[sp.Expr]:
     """Lowest power first, as in a cycle's rows."""
     expression = sp.expand(expression)
     return [expression.coeff(S, power) for power in range(size)]
 
 
-def chain(cycle: Cycle, root: Any) -> sp.Matrix:
+def chain(cycle: Cycle, root: sp.Expr) -> sp.Matrix:
     """A chain in the cycle's coordinates: L φᵢ = root·φᵢ + φᵢ₊₁, ending in an eigenfunction."""
     others = sp.quo(cycle.factor.as_expr(), S - (symbol := sp.Dummy()), S).subs(symbol, root)
     size = cycle.rows.shape[0]
@@ -66,7 +66,7 @@ def chain(cycle: Cycle, root: Any) -> sp.Matrix:
     return sp.Matrix([_coefficients(link, size) for link in links])
 
 
-def roots(factor: sp.Poly) -> list[Any]:
+def roots(factor: sp.Poly) -> list[sp.Expr]:
     """All roots of an irreducible factor, exactly."""
     if factor.degree() == 2:
         centre, spread = _quadratic(factor)
@@ -79,18 +79,18 @@ def roots(factor: sp.Poly) -> list[Any]:
     raise ValueError("the eigenvalues have no closed form in the parameters: give them values")
 
 
-def _quadratic(factor: sp.Poly) -> tuple[Any, Any]:
+def _quadratic(factor: sp.Poly) -> tuple[sp.Expr, sp.Expr]:
     """The factor as (s − centre)² − spread."""
     _, b, c = factor.all_coeffs()
     return -b / 2, sp.factor(b**2 / 4 - c)
 
 
-def _square_root(value: Any) -> Any:
+def _square_root(value: sp.Expr) -> sp.Expr:
     """Either square root will do, so √(ω²) may be ω."""
     return sp.powdenest(sp.sqrt(value), force=True)
 
 
-def _is_complex(spread: Any) -> bool | None:
+def _is_complex(spread: sp.Expr) -> bool | None:
     """True or False if the sign of the spread is known for real parameters, else None."""
     real = spread.xreplace({s: sp.Dummy(real=True) for s in spread.free_symbols if not s.is_real})
     return True if real.is_nonpositive else False if real.is_nonnegative else None

@@ -9,9 +9,10 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from ..core.checks import Array
-from ..models import symbolic
+from ..models import display, symbolic
 from ..models.compiled import Compiled
-from ..models.continuous import ContinuousModel
+from ..models.continuous import ContinuousModel, require_values
+from ..models.symbolic import Expressions
 from .eigenfunctions import collect, exact, find_closure, real_coordinates, tidy
 
 
@@ -21,7 +22,7 @@ class Observability(NamedTuple):
     dimension: int
     linear_rank: int  #: The rank in Theorem I. If it is the dimension, y determines the state.
     bilinear_rank: int | None  #: The rank in Theorem II, or None for a Lipschitz form.
-    hidden: list[Any]  #: The eigenvalues that y does not see without input.
+    hidden: list[sp.Expr]  #: The eigenvalues that y does not see without input.
     detectable: bool | None  #: Whether they all decay, or None if the parameters decide.
 
 
@@ -61,14 +62,18 @@ class ObserverForm:
     """
 
     def __init__(
-        self, model: ContinuousModel, transform: Any, Lambda: Any, Cx: Any, Ch: Any
+        self,
+        model: ContinuousModel,
+        transform: sp.Matrix,
+        Lambda: sp.Matrix,
+        Cx: sp.Matrix,
+        Ch: sp.Matrix,
     ) -> None:
         self.model = model
         self.transform, self.Lambda, self.Cx, self.Ch = transform, Lambda, Cx, Ch
         taken = {str(s) for s in model.x + model.u + model.parameters}
         names = [f"z{i + 1}" for i in range(len(transform))]
         self.z = tuple(map(sp.Dummy if taken & set(names) else sp.Symbol, names))
-        self._free = len(transform) - (transform[-1] == 1)  # Coordinates that need estimating.
 
         x, u, f = model.x, model.u, exact(model.f)
         self._drift = f.xreplace(dict.fromkeys(u, sp.S.Zero))
@@ -93,7 +98,7 @@ class ObserverForm:
         fields = symbolic.jacobian(forced, u)
         if fields.has(*u) or not all(e.is_polynomial(*x) for e in fields):
             return None
-        basis = [sp.S.One, *self.transform[: self._free]]
+        basis = [sp.S.One, *self.transform[: free_coordinates(self)]]
         terms = [sp.Poly(e, *x).as_dict() for e in (*basis, *fields.T)]
         table = sp.Matrix([[t.get(m, 0) for t in terms] for m in set().union(*terms)])
         reduced, pivots = DomainMatrix.from_Matrix(table, extension=True).to_field().rref()
@@ -102,7 +107,9 @@ class ObserverForm:
         solved = reduced.to_Matrix()[: len(basis), len(basis) :].T.applyfunc(tidy)
         blocks = [solved[i * N : (i + 1) * N, :] for i in range(len(u))]
         B0 = sp.Matrix.hstack(*[block[:, 0] for block in blocks])
-        return B0, [block[:, 1:].row_join(sp.zeros(N, N - self._free)) for block in blocks]
+        return B0, [
+            block[:, 1:].row_join(sp.zeros(N, N - free_coordinates(self))) for block in blocks
+        ]
 
     @functools.cached_property
     def residual(self) -> sp.Matrix:
@@ -115,7 +122,7 @@ class ObserverForm:
         error = exact(self.model.h) - self.Ch * self.transform
         return error.applyfunc(lambda e: collect(e, self.model.x))
 
-    def subs(self, values: Mapping[Any, Any]) -> "ObserverForm":
+    def subs(self, values: Mapping[sp.Symbol, sp.Expr | float]) -> "ObserverForm":
         """The form with ``values`` (symbol to number) in place of the model's parameters."""
         model = self.model.subs(values)
         numbers = {symbol: exact(sp.S(value)) for symbol, value in values.items()}
@@ -129,7 +136,7 @@ class ObserverForm:
 
     def observability(self) -> Observability:
         """The exact ranks in Theorems I and II, and detectability, for generic parameters."""
-        n = self._free
+        n = free_coordinates(self)
         A, C = self.Lambda[:n, :n], self.Ch[:, :n]
         seen = _invariant_rows(C, [A])
         hidden = []
@@ -144,31 +151,46 @@ class ObserverForm:
         )
         return Observability(n, seen.rows, bilinear, hidden, detectable)
 
-    def _numeric(self) -> tuple[Array, Array, Array]:
-        """Λ, Cʰ and Cˣ as floats."""
-        self.model._require_values()
-        return np.array(self.Lambda, float), np.array(self.Ch, float), np.array(self.Cx, float)
-
-    @functools.cached_property
-    def _lift(self) -> Compiled:
-        return Compiled(self.model.x, (), self.transform)
-
     def __repr__(self) -> str:
         return f"ObserverForm({self.kind}, {len(self.model.x)} states in {len(self.z)} coordinates)"
 
     def _repr_latex_(self) -> str:
         forcing = f" + {sp.latex(self.Psi)}" if any(self.Psi) else ""
-        return (
-            rf"$\displaystyle \begin{{aligned}} z &= {sp.latex(self.transform)} \\ "
-            rf"\dot z &= {sp.latex(self.Lambda)} z{forcing} \\ "
-            rf"y &= {sp.latex(self.Ch)} z \\ x &= {sp.latex(self.Cx)} z \end{{aligned}}$"
+        return display.aligned(
+            ("z", sp.latex(self.transform)),
+            (r"\dot z", f"{sp.latex(self.Lambda)} z{forcing}"),
+            ("y", f"{sp.latex(self.Ch)} z"),
+            ("x", f"{sp.latex(self.Cx)} z"),
         )
 
 
+def free_coordinates(form: ObserverForm) -> int:
+    """How many coordinates need estimating: all but a constant one at the end."""
+    return len(form.transform) - (form.transform[-1] == 1)
+
+
+class NumericForm(NamedTuple):
+    A: Array
+    C: Array
+    Cx: Array
+    lift: Compiled
+
+
+def numeric(form: ObserverForm) -> NumericForm:
+    require_values(form.model)
+    A, C, Cx = (np.array(M, float) for M in (form.Lambda, form.Ch, form.Cx))
+    return NumericForm(A, C, Cx, Compiled(form.model.x, (), form.transform))
+
+
 def observer_form(
-    model: ContinuousModel, *, truncate: int | None = None, about: Any = None,
-    close_inputs: bool = False, max_degree: int = 12, max_dimension: int = 60,
-) -> ObserverForm:  # fmt: skip
+    model: ContinuousModel,
+    *,
+    truncate: int | None = None,
+    about: Expressions | None = None,
+    close_inputs: bool = False,
+    max_degree: int = 12,
+    max_dimension: int = 60,
+) -> ObserverForm:
     r"""Find the Koopman observer form of a system, exactly and symbolically.
 
     It applies :math:`L_f` to the states and outputs until nothing new appears, then takes the

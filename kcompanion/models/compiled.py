@@ -11,8 +11,9 @@ import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
 from ..core.checks import Array
-from ..core.intrinsics import call
-from ..core.kernels import kernel
+from ..kernels.intrinsics import call
+from ..kernels.jit import kernel
+from ..kernels.records import Function, Matrix, record
 
 
 class _Printer(PythonCodePrinter):
@@ -34,17 +35,25 @@ def _compile(source: str) -> Any:
     return numba.cfunc(signature, error_model="numpy")(namespace["function"])
 
 
+@record
+class Table:
+    function: Function
+    x: Matrix
+    u: Matrix
+    out: Matrix
+
+
 @kernel
-def _map_rows(address: int, x: Array, u: Array, out: Array) -> None:
-    for k in range(len(x)):
-        call(address, x[k], u[k], out[k])
+def _fill(table: Table) -> None:
+    for k in range(len(table.x)):
+        call(table.function, table.x[k], table.u[k], table.out[k])
 
 
 class Compiled:
     """``function(x, u, out)``, which writes the expressions into ``out``. Pickles as source."""
 
     def __init__(
-        self, x: Sequence[sp.Symbol], u: Sequence[sp.Symbol], expressions: Iterable[Any]
+        self, x: Sequence[sp.Symbol], u: Sequence[sp.Symbol], expressions: Iterable[sp.Expr]
     ) -> None:
         # Users' names never reach the generated source.
         slots = {s: sp.Symbol(f"x{i}", real=True) for i, s in enumerate(x)}
@@ -76,8 +85,5 @@ class Compiled:
     def __call__(self, x: Array, u: Array | None = None) -> Array:
         """Evaluate on every row of x and u."""
         out = np.empty((len(x), self.size))
-        u = np.empty((len(x), 0)) if u is None else u
-        _map_rows(
-            self.address, np.require(x, float, ["C", "W"]), np.require(u, float, ["C", "W"]), out
-        )
+        _fill(Table(self, x, np.empty((len(x), 0)) if u is None else u, out))
         return out

@@ -1,16 +1,26 @@
 """Nonlinear models in continuous time."""
 
-import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.checks import Array, Seed
 from ..core.data import Trajectory
-from . import simulation, symbolic
+from . import display, simulation, symbolic
 from .compiled import Compiled
 from .discrete import DiscreteModel, SampledModel
+from .equation import equation
+from .symbolic import Expressions, Symbols
+
+
+class Samples(TypedDict):
+    x: Array
+    xdot: Array
+    y: Array
 
 
 class ContinuousModel:
@@ -40,7 +50,14 @@ class ContinuousModel:
     """
 
     def __init__(
-        self, x: Any, f: Any, h: Any, u: Any = (), R: Any = None, *, parameters: Any = ()
+        self,
+        x: Symbols,
+        f: Expressions,
+        h: Expressions,
+        u: Symbols = (),
+        R: ArrayLike | None = None,
+        *,
+        parameters: Symbols = (),
     ) -> None:
         self.x, self.u = symbolic.symbols("x", x), symbolic.symbols("u", u)
         self.parameters = symbolic.symbols("parameters", parameters)
@@ -49,7 +66,19 @@ class ContinuousModel:
         self.h = symbolic.column("h", h, declared)
         self.R = None if R is None else checks.covariance("R", R, len(self.h))
 
-    def subs(self, values: Mapping[Any, Any]) -> "ContinuousModel":
+    def __repr__(self) -> str:
+        names = (name for name in ("x", "f", "h", "u", "parameters") if getattr(self, name))
+        parts = ", ".join(f"{name}={display.listed(getattr(self, name))}" for name in names)
+        return f"ContinuousModel({parts})"
+
+    def _repr_latex_(self) -> str:
+        return display.aligned(
+            (rf"\frac{{d}}{{dt}} {display.column(self.x)}", display.column(self.f)),
+            ("y", display.column(self.h) + ("" if self.R is None else " + v")),
+            *([] if self.R is None else [("R", display.numbers(self.R))]),
+        )
+
+    def subs(self, values: Mapping[sp.Symbol, sp.Expr | float]) -> "ContinuousModel":
         """The model with ``values`` (symbol to number) in place of its parameters."""
         for symbol in values:
             if symbol not in self.parameters:
@@ -58,25 +87,25 @@ class ContinuousModel:
         f, h = self.f.subs(values), self.h.subs(values)
         return ContinuousModel(self.x, f, h, self.u, self.R, parameters=left)
 
-    def discretize(self, dt: float, Q: Any = 0.0) -> DiscreteModel:
+    def discretize(self, dt: float, Q: ArrayLike = 0.0) -> DiscreteModel:
         """The model sampled every ``dt``, with noise of covariance ``Q`` added at each step.
 
         The result integrates the flow and its Jacobian numerically, so its ``f`` is still the
         vector field.
         """
-        self._require_values()
+        require_values(self)
         R = 0.0 if self.R is None else self.R
         return SampledModel(self.x, self.f, self.h, Q, R, self.u, dt=checks.positive("dt", dt))
 
     def simulate(
         self,
-        x0: Any,
-        u: Any = None,
+        x0: ArrayLike,
+        u: ArrayLike | None = None,
         *,
-        t: Any = None,
+        t: ArrayLike | None = None,
         dt: float | None = None,
         steps: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> Trajectory:
         """Run from ``x0``, with measurement noise from ``seed``.
 
@@ -91,23 +120,26 @@ class ContinuousModel:
         u = checks.inputs(u, len(self.u), len(t))
         R = np.zeros((len(self.h),) * 2) if self.R is None else self.R
         w, v = simulation.draw_noise(seed, len(t), np.zeros((0, 0)), R)
-        field, output = self._compiled
+        field, output = _compiled(self)
         x0 = checks.vector("x0", x0, len(self.x))
-        x = simulation.propagate(field.address, np.diff(t), x0, u, w, False)
+        x = simulation.propagate(field, np.diff(t), x0, u, w, False)
         return simulation.trajectory(x, output(x, u) + v, u, t, v)
 
-    def sample(self, x: Any, u: Any = None) -> dict[str, Any]:
+    def sample(self, x: ArrayLike, u: ArrayLike | None = None) -> Samples:
         """Evaluate the model at the rows of ``x`` and ``u``: the arguments of `gedmd`, by name."""
         x = checks.series("x", x, len(self.x))
         u = checks.inputs(u, len(self.u), len(x))
-        field, output = self._compiled
+        field, output = _compiled(self)
         return {"x": x, "xdot": field(x, u), "y": output(x, u)}
 
-    @functools.cached_property
-    def _compiled(self) -> tuple[Compiled, Compiled]:
-        return Compiled(self.x, self.u, self.f), Compiled(self.x, self.u, self.h)
 
-    def _require_values(self) -> None:
-        if self.parameters:
-            names = ", ".join(map(str, self.parameters))
-            raise ValueError(f"the parameters {names} need values: set them with .subs()")
+def _compiled(model: ContinuousModel) -> tuple[Compiled, Compiled]:
+    return equation(model.x, model.u, (), model.f).value, equation(
+        model.x, model.u, (), model.h
+    ).value
+
+
+def require_values(model: ContinuousModel) -> None:
+    if model.parameters:
+        names = ", ".join(map(str, model.parameters))
+        raise ValueError(f"the parameters {names} need values: set them with .subs()")

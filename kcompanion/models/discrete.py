@@ -1,51 +1,16 @@
 """Nonlinear models in discrete time."""
 
-import functools
-from typing import Any
-
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
+from ..core.checks import Seed
 from ..core.data import Trajectory
-from . import simulation, symbolic
-from .compiled import Compiled
+from . import display, simulation, symbolic
+from .equation import Equation, equation
 from .linear import LinearModel
-
-
-class NoisyFunction:
-    """One equation of a model, f or h, compiled in the forms that simulation and filters use."""
-
-    def __init__(self, x: Any, u: Any, noise: Any, expressions: Any, flow_time: float) -> None:
-        self._x, self._u, self._noise, self._expressions = x, u, noise, expressions
-        self.flow_time = flow_time  # Zero for a map. Otherwise the expressions are a vector field.
-        self._gain = symbolic.jacobian(expressions, noise) if noise else sp.eye(len(expressions))
-        # Noise behind a constant matrix is additive, however it was written.
-        self.additive = not self._gain.free_symbols
-        self._quiet = dict.fromkeys(noise, sp.S.Zero)
-
-    def noise_gain(self) -> Array:
-        """The matrix in front of additive noise, or the identity if the noise is an argument."""
-        return np.array(self._gain, float) if self.additive else np.eye(len(self._noise))
-
-    @functools.cached_property
-    def value(self) -> Compiled:
-        """The function of (state, noise), or of the state alone if the noise is additive."""
-        if self.additive:
-            return Compiled(self._x, self._u, self._expressions.xreplace(self._quiet))
-        return Compiled(self._x + self._noise, self._u, self._expressions)
-
-    @functools.cached_property
-    def linearization(self) -> Compiled:
-        """The value, its Jacobian by the state and, unless it is additive, by the noise."""
-        value = self._expressions.xreplace(self._quiet)
-        slope = symbolic.jacobian(value, self._x)
-        if self.flow_time:  # The variational equation carries the Jacobian along the flow.
-            transition = sp.Matrix(*slope.shape, lambda *_: sp.Dummy())
-            return Compiled([*self._x, *transition], self._u, [*value, *(slope * transition)])
-        by_noise = [] if self.additive else self._gain.xreplace(self._quiet)
-        return Compiled(self._x, self._u, [*value, *slope, *by_noise])
+from .symbolic import Expressions, Symbols
 
 
 class DiscreteModel:
@@ -76,19 +41,17 @@ class DiscreteModel:
     Trajectory(y: (50, 1), x: (50, 1), t: (50,), v: (50, 2))
     """
 
-    _is_flow = False
-
     def __init__(
         self,
-        x: Any,
-        f: Any,
-        h: Any,
-        Q: Any,
-        R: Any,
-        u: Any = (),
+        x: Symbols,
+        f: Expressions,
+        h: Expressions,
+        Q: ArrayLike,
+        R: ArrayLike,
+        u: Symbols = (),
         *,
-        w: Any = (),
-        v: Any = (),
+        w: Symbols = (),
+        v: Symbols = (),
         dt: float | None = None,
     ) -> None:
         self.x, self.u, self.w, self.v = map(symbolic.symbols, "xuwv", (x, u, w, v))
@@ -98,30 +61,57 @@ class DiscreteModel:
         self.Q = checks.covariance("Q", Q, len(self.w or self.x))
         self.R = checks.covariance("R", R, len(self.v) or len(self.h))
         self.dt = None if dt is None else checks.positive("dt", dt)
-        flow_time = self.dt if self.dt and self._is_flow else 0.0
-        self._transition = NoisyFunction(self.x, self.u, self.w, self.f, flow_time)
-        self._output = NoisyFunction(self.x, self.u, self.v, self.h, 0.0)
+
+    def __repr__(self) -> str:
+        names = (name for name in "xfhuwv" if getattr(self, name))
+        parts = ", ".join(f"{name}={display.listed(getattr(self, name))}" for name in names)
+        return f"{type(self).__name__}({parts}, dt={self.dt})"
+
+    def _repr_latex_(self) -> str:
+        f = display.column(self.f)
+        if flow_time(self):
+            f = rf"{display.column(self.x)} + \int_0^{{{self.dt:g}}} {f} \, dt"
+        return display.aligned(
+            (display.column(self.x) + "^+", f + ("" if self.w else " + w")),
+            ("y", display.column(self.h) + ("" if self.v else " + v")),
+            ("Q", display.numbers(self.Q)),
+            ("R", display.numbers(self.R)),
+        )
 
     def simulate(
-        self, x0: Any, u: Any = None, *, steps: int | None = None, seed: Any = None
+        self,
+        x0: ArrayLike,
+        u: ArrayLike | None = None,
+        *,
+        steps: int | None = None,
+        seed: Seed = None,
     ) -> Trajectory:
         """Run from ``x0``, for the rows of ``u`` or for ``steps``, with noise from ``seed``."""
-        f, h = self._transition, self._output
+        f, h = equations(self)
         u = simulation.input_rows(u, len(self.u), steps)
         w, v = simulation.draw_noise(seed, len(u), self.Q, self.R)
-        x0, dt = checks.vector("x0", x0, len(self.x)), np.full(len(u), f.flow_time)
-        x = simulation.propagate(f.value.address, dt, x0, u, w @ f.noise_gain().T, f.additive)
-        y = h.value(x, u) + v @ h.noise_gain().T if h.additive else h.value(np.hstack([x, v]), u)
+        x0, dt = checks.vector("x0", x0, len(self.x)), np.full(len(u), flow_time(self))
+        x = simulation.propagate(f.value, dt, x0, u, w @ f.noise_gain.T, f.additive)
+        y = h.value(x, u) + v @ h.noise_gain.T if h.additive else h.value(np.hstack([x, v]), u)
         return simulation.trajectory(x, y, u, np.arange(len(u)) * (self.dt or 1), np.hstack([w, v]))
 
 
 class SampledModel(DiscreteModel):
     """A continuous model, sampled: ``f`` is its vector field, integrated over ``dt``."""
 
-    _is_flow = True
+
+def flow_time(model: DiscreteModel) -> float:
+    """How long a step follows ``f``, or zero if ``f`` is a map."""
+    return model.dt or 0.0 if isinstance(model, SampledModel) else 0.0
 
 
-def as_discrete(model: Any) -> DiscreteModel:
+def equations(model: DiscreteModel) -> tuple[Equation, Equation]:
+    return equation(model.x, model.u, model.w, model.f), equation(
+        model.x, model.u, model.v, model.h
+    )
+
+
+def as_discrete(model: DiscreteModel | LinearModel) -> DiscreteModel:
     """The model in symbolic form, so that the nonlinear filters take linear models too."""
     if hasattr(model, "discretize"):
         raise ValueError("model is in continuous time: pass model.discretize(dt, Q=...)")

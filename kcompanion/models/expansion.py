@@ -1,10 +1,14 @@
 """The outputs one step ahead, as a series in time: equations (4)-(9) of Crassidis and Markley."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from . import symbolic
+
+Effects: TypeAlias = ArrayLike | sp.MatrixBase | Sequence[sp.Expr | Sequence[sp.Expr]]
 
 
 class Expansion(NamedTuple):
@@ -17,7 +21,7 @@ class Expansion(NamedTuple):
     dt: sp.Symbol
 
 
-def error_matrix(G: Any, states: int, declared: Any) -> sp.Matrix:
+def error_matrix(G: Effects, states: int, declared: Sequence[sp.Symbol]) -> sp.Matrix:
     """G as a SymPy matrix. A flat list is one column."""
     rows = G.tolist() if hasattr(G, "tolist") else G
     rows = rows if isinstance(rows, list | tuple) else [rows]
@@ -29,7 +33,9 @@ def error_matrix(G: Any, states: int, declared: Any) -> sp.Matrix:
     )
 
 
-def expand_outputs(x: Any, f: Any, h: Any, G: sp.Matrix, dt: sp.Symbol) -> Expansion:
+def expand_outputs(
+    x: Sequence[sp.Symbol], f: sp.Matrix, h: sp.Matrix, G: sp.Matrix, dt: sp.Symbol
+) -> Expansion:
     """Differentiate each output until the model error appears. Inputs count as constants."""
     degrees, z, S = [], [], []
     for index, output in enumerate(h):

@@ -1,12 +1,24 @@
 """Linear time-invariant models."""
 
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.checks import Array, Seed
 from ..core.data import Trajectory
-from . import simulation
+from . import display, simulation
+
+
+class StateSpace(Protocol):
+    """What python-control's and SciPy's state-space objects have in common."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float | None
 
 
 class LinearModel:
@@ -36,14 +48,14 @@ class LinearModel:
 
     def __init__(
         self,
-        A: Any,
-        C: Any,
-        Q: Any,
-        R: Any,
-        B: Any = None,
-        G: Any = None,
+        A: ArrayLike,
+        C: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
+        B: ArrayLike | None = None,
+        G: ArrayLike | None = None,
         *,
-        D: Any = None,
+        D: ArrayLike | None = None,
         dt: float | None = None,
     ) -> None:
         n = len(checks.matrix("A", A))
@@ -57,9 +69,27 @@ class LinearModel:
         self.R = checks.covariance("R", R, len(self.C))
         self.dt = None if dt is None else checks.positive("dt", dt)
 
+    def __repr__(self) -> str:
+        sizes = map(display.counted, (len(self.A), *self.D.shape), ("state", "output", "input"))
+        return f"LinearModel({', '.join(sizes)}, dt={self.dt})"
+
+    def _repr_latex_(self) -> str:
+        A, C, G, Q, R = map(display.numbers, (self.A, self.C, self.G, self.Q, self.R))
+        B, D = (f" + {display.numbers(M)} u_k" if M.any() else "" for M in (self.B, self.D))
+        G = "" if np.array_equal(self.G, np.eye(len(self.A))) else G
+        return display.aligned(
+            ("x_{k+1}", f"{A} x_k{B} + {G} w_k"), ("y_k", f"{C} x_k{D} + v_k"), ("Q", Q), ("R", R)
+        )
+
     @classmethod
     def from_statespace(
-        cls, system: Any, *, Q: Any, R: Any, G: Any = None, dt: float | None = None
+        cls,
+        system: StateSpace,
+        *,
+        Q: ArrayLike,
+        R: ArrayLike,
+        G: ArrayLike | None = None,
+        dt: float | None = None,
     ) -> "LinearModel":
         """Make a model from a state-space object of python-control or ``scipy.signal``.
 
@@ -82,7 +112,12 @@ class LinearModel:
         return cls(A, C, Q, R, B, G, D=D, dt=dt)
 
     def simulate(
-        self, x0: Any, u: Any = None, *, steps: int | None = None, seed: Any = None
+        self,
+        x0: ArrayLike,
+        u: ArrayLike | None = None,
+        *,
+        steps: int | None = None,
+        seed: Seed = None,
     ) -> Trajectory:
         """Run from ``x0``, for the rows of ``u`` or for ``steps``, with noise from ``seed``."""
         u = simulation.input_rows(u, self.B.shape[1], steps)

@@ -1,24 +1,26 @@
 """What the three kinds of model share when they simulate."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Array
+from ..core.checks import Array, Seed
 from ..core.data import Trajectory
 from ..core.errors import DivergenceError
-from ..core.kernels import add_product, all_finite, copy, kernel
-from .integrate import WORK_ROWS, advance
+from ..kernels.algebra import add_product, all_finite
+from ..kernels.jit import kernel
+from ..kernels.records import Function, Matrix, Vector, record
+from ..kernels.vectors import add_scaled, copy
+from .integrate import Flow, advance
 
 
-def input_rows(u: Any, channels: int, steps: int | None) -> Array:
+def input_rows(u: ArrayLike | None, channels: int, steps: int | None) -> Array:
     if u is None and steps is None:
         raise ValueError("give the inputs u, or the number of steps")
     return checks.inputs(u, channels, None if steps is None else checks.count("steps", steps))
 
 
-def draw_noise(seed: Any, rows: int, Q: Array, R: Array) -> tuple[Array, Array]:
+def draw_noise(seed: Seed, rows: int, Q: Array, R: Array) -> tuple[Array, Array]:
     white = np.random.default_rng(seed).standard_normal((rows, len(Q) + len(R)))
     return white[:, : len(Q)] @ checks.root(Q).T, white[:, len(Q) :] @ checks.root(R).T
 
@@ -30,30 +32,55 @@ def trajectory(x: Array, y: Array, u: Array, t: Array, v: Array) -> Trajectory:
     return Trajectory(y=y, x=x, u=u if u.size else None, t=t, v=v)
 
 
+@record
+class Simulation:
+    function: Function
+    dt: Vector  # Zero for a map.
+    u: Matrix
+    w: Matrix
+    additive: bool  # Otherwise the function takes w after the state.
+    argument: Vector
+    flow: Flow
+    x: Matrix
+
+
 @kernel
-def propagate(address: int, dt: Array, x0: Array, u: Array, w: Array, additive: bool) -> Array:
-    """The states of a map (dt = 0) or a flow. The noise w is added, or passed after the state."""
-    n = len(x0)
-    x = np.full((len(u), n), np.nan)
-    argument, work = np.empty(n + w.shape[1]), np.empty((WORK_ROWS, n))
-    x[0] = x0
-    for k in range(len(u) - 1):
-        copy(argument, x[k], n)
-        copy(argument[n:], w[k], w.shape[1])
-        advance(address, dt[k], argument, u[k], x[k + 1], work)
-        if additive:
-            for i in range(n):
-                x[k + 1, i] += w[k, i]
+def _propagate(run: Simulation) -> None:
+    x, n = run.x, run.x.shape[1]
+    for k in range(len(x) - 1):
+        copy(run.argument, x[k], n)
+        copy(run.argument[n:], run.w[k], run.w.shape[1])
+        advance(run.function, run.dt[k], run.argument, run.u[k], x[k + 1], run.flow)
+        if run.additive:
+            add_scaled(x[k + 1], 1.0, run.w[k], n)
         if not all_finite(x[k + 1]):
             break
+
+
+def propagate(
+    function: Function, dt: Array, x0: Array, u: Array, w: Array, additive: bool
+) -> Array:
+    """The states of a map or a flow, with NaN after the first that is not finite."""
+    x = np.full((len(u), len(x0)), np.nan)
+    x[0], argument = x0, np.empty(len(x0) + w.shape[1])
+    _propagate(Simulation(function, dt, u, w, additive, argument, Flow.room(len(x0)), x))
     return x
 
 
+@record
+class Recursion:
+    A: Matrix
+    x: Matrix  # On entry: the first state, then what is added at each step.
+
+
 @kernel
+def _recur(run: Recursion) -> None:
+    for k in range(len(run.x) - 1):
+        add_product(run.x[k + 1], run.A, run.x[k])
+
+
 def propagate_linear(A: Array, x0: Array, forcing: Array) -> Array:
-    x = np.empty_like(forcing)
-    x[0] = x0
-    for k in range(len(x) - 1):
-        copy(x[k + 1], forcing[k], len(x0))
-        add_product(x[k + 1], A, x[k])
+    x = np.empty(forcing.shape)
+    x[0], x[1:] = x0, forcing[:-1]
+    _recur(Recursion(A, x))
     return x

@@ -1,21 +1,24 @@
 """Check and differentiate the SymPy expressions that describe a model."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..core import checks
 
+Symbols: TypeAlias = Sequence[sp.Symbol] | sp.Symbol | sp.MatrixBase
+Expressions: TypeAlias = Sequence[sp.Expr | float] | sp.Expr | sp.MatrixBase
 
-def _listed(value: Any) -> list[Any]:
+
+def _listed(value: object) -> list[object]:
     if isinstance(value, sp.MatrixBase):
         return list(value)
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def symbols(name: str, value: Any) -> tuple[sp.Symbol, ...]:
+def symbols(name: str, value: object) -> tuple[sp.Symbol, ...]:
     result = tuple(() if value is None else _listed(value))
     for item in result:
         if not isinstance(item, sp.Symbol):
@@ -32,7 +35,7 @@ def distinct(*groups: Sequence[sp.Symbol]) -> list[sp.Symbol]:
 
 
 def column(
-    name: str, value: Any, declared: Sequence[sp.Symbol] | None, size: int | None = None
+    name: str, value: object, declared: Sequence[sp.Symbol] | None, size: int | None = None
 ) -> sp.ImmutableMatrix:
     """A column of expressions that use only the declared symbols."""
     try:
@@ -56,7 +59,7 @@ def column(
     return result
 
 
-def jacobian(expressions: Any, x: Sequence[sp.Symbol]) -> sp.Matrix:
+def jacobian(expressions: Expressions, x: Sequence[sp.Symbol]) -> sp.Matrix:
     """The Jacobian, with all symbols taken as real and the impulses of jumps left out."""
     expressions = sp.Matrix(expressions)
     real = {s: sp.Dummy(real=True) for s in expressions.free_symbols | set(x)}
@@ -71,7 +74,9 @@ def jacobian(expressions: Any, x: Sequence[sp.Symbol]) -> sp.Matrix:
     return result.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
 
 
-def lie_derivative(h: Any, f: Any, x: Any, order: int = 1) -> Any:
+def lie_derivative(
+    h: Expressions, f: Expressions, x: Symbols, order: int = 1
+) -> sp.Expr | sp.Matrix:
     r"""The rate of change of h along the flow of f: :math:`L_f h = (\partial h/\partial x) f`.
 
     Symbols are taken as real, so ``Abs`` and ``sign`` work however they were declared. The

@@ -1,5 +1,7 @@
 """The book, the README and the docstrings say what the code does."""
 
+import ast
+import contextlib
 import inspect
 import re
 import runpy
@@ -41,6 +43,42 @@ def test_the_readme_example_runs(tmp_path, monkeypatch):
     names = {}
     exec(example, names)
     assert kc.rmse(names["estimate"], names["run"]) < 0.1
+
+
+def test_the_types_accept_the_readme_and_reject_a_model_for_a_dictionary(tmp_path):
+    from mypy import api
+
+    (example,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+    more = "reveal_type(run.x)\nreveal_type(model.Q)\nkc.edmd(model, training)\n"
+    (tmp_path / "example.py").write_text(example + more)
+    options = "--config-file", str(ROOT / "pyproject.toml"), "--follow-imports", "silent"
+    with contextlib.chdir(ROOT):
+        *revealed, error, summary = api.run([*options, str(tmp_path / "example.py")])[
+            0
+        ].splitlines()
+    assert len(revealed) == 2 and all("numpy.ndarray" in line for line in revealed)
+    assert 'has incompatible type "DiscreteModel"; expected "Dictionary"' in error
+    assert summary.startswith("Found 1 error") and (ROOT / "kcompanion/py.typed").exists()
+
+
+def test_the_contributing_pages_estimator_works(tmp_path):
+    page = (ROOT / "book/reference/contributing.md").read_text(encoding="utf-8")
+    (tmp_path / "tracker.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0])
+    names = runpy.run_path(str(tmp_path / "tracker.py"))
+    assert names["estimate"].x[-1] == pytest.approx([29.7, 3])
+    steps = [names["tracker"].step(y).tolist() for y in (0.0, 1.0, float("nan"))]
+    assert steps == [[0, 0], [0.5, 2], [0.7, 2]]
+
+
+def test_no_module_reads_the_private_names_of_another():
+    for path in ROOT.glob("kcompanion/**/*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.attr for node in attributes if ast.unparse(node.value) in ("self", "super()")}
+        read = {node.attr for node in attributes}
+        read |= {node.name for node in nodes if isinstance(node, ast.alias)}
+        foreign = {name for name in read - own if re.match("_[a-zA-Z]", name)}
+        assert foreign <= {"_replace", "_asdict", "_fields", "_getvalue"}, path  # Not ours.
 
 
 def test_the_readme_has_the_scorecards_totals():

@@ -3,6 +3,7 @@
 All run on one damped oscillator with two outputs, which each method can handle exactly.
 """
 
+import copy
 import functools
 import pickle
 import subprocess
@@ -95,6 +96,17 @@ def test_gaps_are_bridged(kind, gap):
     estimate = estimator.run(run)
     assert estimate.valid[30 + HORIZON :].all() and (kind in FIR or estimate.valid.all())
     assert kc.rmse(estimate, run, start=100) < max(5 * clean, 0.02)
+
+
+def test_it_says_what_it_is(kind):
+    assert repr(build(kind)).startswith(f"{kind.__name__}(2 states, 2 outputs, 1 input, ")
+
+
+def test_a_copy_steps_on_its_own(kind):
+    run, estimator = log(), build(kind)
+    rows = [estimator.step(run.y[k], run.u[k]) for k in range(9)]
+    copy.copy(estimator).step([5, 5], 5)
+    assert_allclose([*rows, estimator.step(run.y[9], run.u[9])], estimator.run(run[:10]).x)
 
 
 def test_the_channel_that_is_left_is_used(kind):

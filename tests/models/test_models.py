@@ -135,3 +135,16 @@ def test_guards_and_jumps_have_the_slope_of_their_branch(f):
         [np.nan] * 2
     )
     assert estimate.P[1].item() == pytest.approx(4)
+
+
+def test_models_show_their_equations():
+    swing = kc.ContinuousModel([x1, x2], [x2, u1 - sp.sin(x1)], [x1], [u1], R=0.25)
+    for shown, text, latex in [
+        (swing, "f=[x2, u1 - sin(x1)]", r"u_{1} - \sin{\left(x_{1} \right)}"),
+        (swing.discretize(0.5), "dt=0.5", r"\int_0^{0.5}"),
+        (kc.DiscreteModel([x1], [x1**2], [x1], 1, 0.25), "f=[x1**2]", "R &= 0.25"),
+        (kc.LinearModel(0.5, 1, 1, 1, B=3), "1 state, 1 output, 1 input", "0.5 x_k + 3.0 u_k"),
+        (kc.LinearModel(np.eye(99), np.ones(99), 1, 1), "99 states", r"[99 \times 99] x_k"),
+        (kc.Monomials(2, 2), "x1*x2", "x_{1} x_{2}, x_{2}^{2}"),
+    ]:
+        assert text in repr(shown) and latex in shown._repr_latex_()

@@ -7,6 +7,7 @@ import numpy as np
 
 import kcompanion as kc
 
+from ...models.discrete import equations
 from .arenas import arena, training
 
 _FACTORS = 0.3, 1, 3, 10, 30, 100, 1000, 10_000  # On the true process noise.
@@ -69,7 +70,7 @@ def _noise_in_z(system: str) -> tuple[Any, Any]:
     lifting = kc.Dictionary(form.model.x, [*form.model.x, *form.transform.evalf()])
     slopes = lifting.jacobian(points)[:, len(place.x0) :]
     reach = slopes @ (
-        model.G if isinstance(model, kc.LinearModel) else model._transition.noise_gain()
+        model.G if isinstance(model, kc.LinearModel) else equations(model)[0].noise_gain
     )
     return np.mean(slopes @ slopes.mT, axis=0) * place.doubt**2, np.mean(
         reach @ model.Q @ reach.mT, axis=0

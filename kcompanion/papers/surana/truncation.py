@@ -10,6 +10,7 @@ from scipy.linalg import expm
 import kcompanion as kc
 
 from ...core.checks import Array
+from ...lifting.observer_form import numeric
 from ..systems import disc, errors, rms
 from .experiment import x1, x2
 
@@ -60,8 +61,8 @@ def _exact_eigenfunctions(degree: int) -> Any:
 def linear_model(method: str, degree: int, radius: float) -> tuple[Array, Array, Any]:
     """The generator, the matrix that reads x back, and the lifting."""
     if method == "Observer form":
-        A, _, Cx = truncated(degree)._numeric()
-        return A, Cx, truncated(degree)._lift
+        A, _, Cx, lift = numeric(truncated(degree))
+        return A, Cx, lift
     if method == "Exact eigenfunctions":
         return *linear_model("Observer form", degree, radius)[:2], _exact_eigenfunctions(degree)
     monomials = _monomials(degree)

@@ -12,6 +12,7 @@ import kcompanion as kc
 
 from ...core.checks import Array
 from ...gains.certificate import faintest_mode
+from ...models.continuous import Samples
 from ..systems import disc, rms
 
 x1, x2 = sp.symbols("x1 x2")
@@ -49,7 +50,7 @@ EXAMPLES = {
 }  # fmt: skip
 
 
-def samples(name: str, seed: Any, count: int | None = None) -> dict[str, Any]:
+def samples(name: str, seed: Any, count: int | None = None) -> Samples:
     example = EXAMPLES[name]
     points = np.random.default_rng(seed).uniform(-1, 1, (count or example.samples, 2))
     return example.model.sample(example.half_width * points)

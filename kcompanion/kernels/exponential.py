@@ -4,30 +4,40 @@ import math
 
 import numpy as np
 
-from ..core.checks import Array
-from ..core.kernels import add_scaled, block, copy
+from .jit import routine
+from .records import Matrix, record
+from .vectors import add_scaled, copy, fill
 
 
-@block
-def _product(out: Array, factor: float, A: Array, B: Array, diagonal: float) -> None:
+@record
+class Exponential:
+    """Under ż = Az + b₀ + (b₁ − b₀) t/h, z(h) = E z(0) + h φ₁ b₀ + h φ₂ (b₁ − b₀)."""
+
+    E: Matrix
+    phi1: Matrix
+    phi2: Matrix
+    scratch: Matrix
+
+    @classmethod
+    def room(cls, n: int) -> "Exponential":
+        return cls(*np.zeros((4, n, n)))
+
+
+@routine
+def _product(out: Matrix, factor: float, A: Matrix, B: Matrix, diagonal: float) -> None:
     """out = factor · A @ B + diagonal · I"""
     n = len(A)
     for i in range(n):
-        out[i] = 0.0
+        fill(out[i], 0.0, n)
         for j in range(n):
             add_scaled(out[i], factor * A[i, j], B[j], n)
         out[i, i] += diagonal
 
 
-@block
-def exponentials(A: Array, h: float, out: Array, scratch: Array) -> None:
-    """Write E, φ₁ and φ₂ into ``out``: under ż = Az + b₀ + (b₁ − b₀) t/h,
-
-    z(h) = E z(0) + h φ₁ b₀ + h φ₂ (b₁ − b₀).
-
-    A Taylor series gives them for a short step, and doubling extends them to h.
-    """
-    n, E, phi1, phi2 = len(A), out[0], out[1], out[2]
+@routine
+def exponentiate(A: Matrix, h: float, out: Exponential) -> None:
+    """A Taylor series gives the three matrices for a short step, and doubling extends them to h."""
+    n, E, phi1, phi2, scratch = len(A), out.E, out.phi1, out.phi2, out.scratch
     size = 0.0
     for i in range(n):
         for j in range(n):
@@ -35,7 +45,8 @@ def exponentials(A: Array, h: float, out: Array, scratch: Array) -> None:
     size = math.sqrt(size) * h
     doublings = math.ceil(np.log2(size)) + 2 if 0.25 < size < 1e300 else 0
     h /= 2.0**doublings
-    phi2[:] = 0.0
+    for i in range(n):
+        fill(phi2[i], 0.0, n)
     for order in range(13, 1, -1):  # Horner's rule.
         _product(scratch, h / order, A, phi2, 1.0 / order)
         for i in range(n):

@@ -1,0 +1,83 @@
+"""A Kalman filter over one window, which starts afresh at the window's first sample.
+
+It carries several means at once. Each has its own first state and its own data, and the filter is
+linear in both. So a mean with no data is a derivative by the first state, and a mean whose data
+are one impulse is a tap. This stays accurate for an unstable A, where powers of A would not.
+"""
+
+import math
+
+import numpy as np
+
+from ..core.checks import Array
+from ..kernels.jit import block, kernel, routine
+from ..kernels.records import Matrix, Vector, record
+from ..kernels.roots import condition, correct
+from ..kernels.vectors import add_scaled, copy
+from .gaussian import Belief, join_state
+from .linear import Prediction, System, next_mean, next_root, output_mean, output_root
+
+
+@record
+class WindowFilter:
+    system: System
+    first_root: Matrix
+    predicts: bool  # Whether it ends a step after the last sample, or at it.
+    belief: Belief
+    ahead: Prediction
+    x: Matrix  # One row for each mean: its first state, and at the end its last.
+    y: Matrix  # Each mean's outputs, newest first. Those of the last say which were measured.
+    u: Matrix
+    innovations: Matrix  # Each mean's "predicted minus measured", in standard deviations.
+
+    @classmethod
+    def room(
+        cls, system: System, first_root: Array, horizon: int, means: int, predicts: bool
+    ) -> "WindowFilter":
+        (m, inputs), n = system.D.shape, len(system.A)
+        return cls(
+            system, first_root, predicts, system.belief(np.zeros(n), np.zeros((n, n))),
+            system.prediction(), x=np.zeros((means, n)), y=np.zeros((means, horizon * m)),
+            u=np.zeros((means, horizon * inputs)), innovations=np.zeros((means, horizon * m)),
+        )  # fmt: skip
+
+
+@block
+def _correct_mean(
+    system: System, belief: Belief, x: Vector, y: Vector, u: Vector, innovations: Vector
+) -> None:
+    mean, variances, m = belief.mean, belief.variances, len(y)
+    output_mean(system, x, u, mean)
+    add_scaled(mean, -1.0, y, m)
+    copy(mean[m:], x, len(x))
+    correct(mean, belief.gains, variances)
+    for i in range(m):
+        innovations[i] = mean[i] / math.sqrt(variances[i]) if variances[i] > 0 else 0.0
+
+
+@routine
+def cross_window(run: WindowFilter) -> None:
+    """Filter from the oldest sample to the newest. The covariance ends in ``belief``."""
+    system, belief = run.system, run.belief
+    (m, inputs), n = system.D.shape, len(system.A)
+    for i in range(n):
+        copy(belief.root[i], run.first_root[i], n)
+    for age in range(run.y.shape[1] // m - 1, -1, -1):
+        now, goes_on = slice(age * m, (age + 1) * m), age > 0 or run.predicts
+        output_root(system, belief)
+        join_state(belief)
+        condition(belief.rows, belief.rows.shape[1], run.y[-1][now], belief.gains, belief.variances)
+        for j in range(len(run.x)):
+            x, u = run.x[j], run.u[j, age * inputs :]
+            _correct_mean(system, belief, x, run.y[j][now], u, run.innovations[j][now])
+            if goes_on:
+                next_mean(system, belief.mean, u, x)
+            else:
+                copy(x, belief.mean[m:], n)
+        if goes_on:
+            next_root(system, belief, run.ahead)
+
+
+@kernel
+def filter_window(run: WindowFilter) -> None:
+    cross_window(run)

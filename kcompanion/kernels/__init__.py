@@ -1,0 +1,1 @@
+"""What compiled code is made of: records, decorators, and blocks of linear algebra."""

@@ -1,0 +1,81 @@
+"""The kinds of compiled function: blocks and routines, and the kernels that Python calls."""
+
+import functools
+import hashlib
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Generic, ParamSpec, TypeVar
+
+import numba
+
+from .records import Packed, numba_type
+
+P = ParamSpec("P")
+T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    # Full fastmath would assume that NaN never occurs, and NaN marks a missing measurement.
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # Compiled code allocates nothing, so it need not count references.
+}
+
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+
+_files: set[str] = set()
+_digest = hashlib.sha256()
+
+
+def _note_source(file: str) -> None:
+    if file not in _files and Path(file).is_file():
+        _files.add(file)
+        _digest.update(Path(file).read_bytes())
+
+
+for _path in sorted(Path(__file__).parent.glob("*.py")):
+    _note_source(str(_path))
+
+
+def block(function: F) -> F:
+    """Compile a step of a kernel. Only compiled code may call it."""
+    _note_source(function.__code__.co_filename)
+    return numba.njit(**_INNER, forceinline=True)(function)
+
+
+def routine(function: F) -> F:
+    """A block that is called, not copied into each caller. For long steps: it compiles faster."""
+    _note_source(function.__code__.co_filename)
+    return numba.njit(**_INNER)(function)
+
+
+class Kernel(Generic[P, T]):
+    """A function of records that is compiled at its first use, and cached on disk."""
+
+    def __init__(self, function: Callable[P, T]) -> None:
+        # Numba notices changes to a kernel's own file only. Naming the cache after all the
+        # compiled source imported so far makes a change to a block elsewhere recompile it too.
+        _note_source(function.__code__.co_filename)
+        self._name = function.__qualname__
+        function.__qualname__ += "_" + _digest.hexdigest()[:8]
+        self._function = function
+
+    @functools.cached_property
+    def entry(self) -> Callable[..., T]:
+        """The machine code. It takes the `Packed` address of each argument, and checks nothing."""
+        hints = typing.get_type_hints(self._function)
+        signature = tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
+        on_disk = Path(self._function.__code__.co_filename).is_file()
+        return numba.njit(**_OPTIONS, cache=on_disk)(self._function).compile(signature)
+
+    def __call__(self, *records: P.args, **_: P.kwargs) -> T:
+        """Run on the records' own arrays. What it writes to their numbers is not kept."""
+        packed = [Packed(item, share=True) for item in records]
+        return self.entry(*[item.address for item in packed])
+
+
+def kernel(function: Callable[P, T]) -> Kernel[P, T]:
+    """Compile a function that Python calls. Each of its arguments is annotated as a record."""
+    return Kernel(function)

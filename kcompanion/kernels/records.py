@@ -1,0 +1,248 @@
+"""Records: the named, typed fields that a kernel reads and writes, and their layout in memory.
+
+In Python a record is a dataclass. `Packed` lays one out in a single buffer, and a kernel gets the
+buffer's address. So a call costs the same however many fields there are, and one copy of the
+buffer saves all that an estimator remembers.
+
+The buffer starts with a table of 8-byte words. A number takes one word, and a nested record its
+own table. An array takes one word for the distance to its data, then one for each dimension.
+"""
+
+import dataclasses
+import functools
+import typing
+from collections.abc import Iterator
+from typing import Annotated, Any, Generic, Protocol, TypeVar, dataclass_transform
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numpy.typing import NDArray
+
+from ..core.checks import Array
+
+Vector = Annotated[Array, types.float64[::1]]
+Matrix = Annotated[Array, types.float64[:, ::1]]
+Stack = Annotated[Array, types.float64[:, :, ::1]]  # One matrix for each index.
+Integers = Annotated[NDArray[np.int64], types.int64[::1]]
+Mask = Annotated[NDArray[np.bool_], types.boolean[::1]]
+MaskRows = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
+
+R = TypeVar("R")
+WORD, CACHE_LINE = 8, 64
+
+
+class Function(Protocol):
+    """Machine code ``function(x, u, out)``, which a kernel runs with `call`."""
+
+    @property
+    def address(self) -> int: ...
+
+
+@dataclass_transform()
+def record(cls: type[R]) -> type[R]:
+    """Declare a record. A field is one of the arrays above, a number, a `Function` or a record."""
+    return dataclasses.dataclass(eq=False)(cls)
+
+
+@record
+class Nothing:
+    """For a kernel that needs no constants, or no scratch space."""
+
+
+class RecordType(types.Type):
+    """A record as Numba sees it: a pointer to its table."""
+
+    def __init__(self, name: str, fields: dict[str, types.Type]) -> None:
+        self.fields, self.words = fields, 0
+        self.places: dict[str, int] = {}
+        for field, kind in fields.items():
+            self.places[field] = self.words
+            self.words += getattr(kind, "words", 1 + getattr(kind, "ndim", 0))
+        super().__init__(name)
+
+    @property
+    def key(self) -> tuple[str, tuple[tuple[str, types.Type], ...]]:
+        return self.name, tuple(self.fields.items())
+
+
+_ADDRESS = types.uint64
+_NUMBERS = {
+    int: types.int64,
+    float: types.float64,
+    bool: types.boolean,
+    Function: _ADDRESS,
+    Function | None: _ADDRESS,
+}
+
+
+def _field_type(annotation: Any) -> types.Type:
+    if typing.get_origin(annotation) is Annotated:
+        return annotation.__metadata__[0]
+    return _NUMBERS.get(annotation) or numba_type(annotation)
+
+
+_layouts: dict[type, RecordType] = {}
+
+
+def numba_type(cls: type) -> RecordType:
+    if cls not in _layouts:
+        if not dataclasses.is_dataclass(cls):
+            raise TypeError(f"a kernel cannot take {cls}: see `record` for what it can")
+        hints = typing.get_type_hints(cls, include_extras=True)
+        _layouts[cls] = RecordType(cls.__name__, {n: _field_type(h) for n, h in hints.items()})
+    return _layouts[cls]
+
+
+@functools.cache
+def _dtype(kind: types.Type) -> np.dtype:
+    return np.dtype(getattr(kind, "dtype", kind).name)
+
+
+def _leaves(item: Any, start: int = 0) -> Iterator[tuple[str, int, types.Type, Any]]:
+    """The name, word, type and value of each field, nested records' too."""
+    layout = numba_type(type(item))
+    for name, kind in layout.fields.items():
+        if isinstance(kind, RecordType):
+            yield from _leaves(getattr(item, name), start + layout.places[name])
+        else:
+            yield name, start + layout.places[name], kind, getattr(item, name)
+
+
+def _aligned(size: int) -> NDArray[np.uint8]:
+    """Vector loads are faster from the start of a cache line."""
+    room = np.zeros(size + CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % CACHE_LINE :][:size]
+
+
+class Packed(Generic[R]):
+    """A record in one buffer. With ``share``, its arrays are used in place and not copied."""
+
+    def __init__(self, item: R, *, share: bool = False) -> None:
+        self._source = item
+        self._shared: dict[int, NDArray] = {}  # By their words, to keep them alive.
+        leaves, size = list(_leaves(item)), WORD * numba_type(type(item)).words
+        arrays, starts = {}, {}
+        for name, word, kind, value in leaves:
+            if isinstance(kind, types.Array):
+                array = arrays[word] = np.ascontiguousarray(value, _dtype(kind))
+                if array.ndim != kind.ndim:
+                    raise TypeError(f"{name} must have {kind.ndim} dimensions, got {array.shape}")
+                if share:
+                    self._shared[word] = array
+                else:
+                    starts[word] = size + -size % CACHE_LINE
+                    size = starts[word] + array.nbytes
+        self.buffer = _aligned(size + -size % WORD)
+        self.address: int = self.buffer.ctypes.data
+        whole, real = self.buffer.view(np.int64), self.buffer.view(np.float64)
+        for _, word, kind, value in leaves:
+            if word in arrays:
+                array = arrays[word]
+                start = array.ctypes.data - self.address if share else starts[word]
+                whole[word : word + 1 + array.ndim] = start - WORD * word, *array.shape
+                if not share:
+                    np.ndarray(array.shape, array.dtype, self.buffer, start)[...] = array
+            elif kind == _ADDRESS:
+                whole[word] = 0 if value is None else value.address
+            else:
+                (real if kind == types.float64 else whole)[word] = value
+
+    def copy(self) -> "Packed[R]":
+        """Another buffer with the same content. The table holds distances, so it still serves."""
+        twin = object.__new__(Packed)
+        twin._source, twin._shared, twin.buffer = self._source, {}, _aligned(len(self.buffer))
+        twin.address, twin.buffer[:] = twin.buffer.ctypes.data, self.buffer
+        return twin
+
+    def view(self) -> R:
+        """The record as it is now. Its arrays are those that the kernel uses."""
+        return self._view(self._source, 0)
+
+    def _view(self, source: Any, start: int) -> Any:
+        layout, fields = numba_type(type(source)), {}
+        for name, kind in layout.fields.items():
+            word, value = start + layout.places[name], getattr(source, name)
+            if isinstance(kind, RecordType):
+                value = self._view(value, word)
+            elif word in self._shared:
+                value = self._shared[word]
+            elif isinstance(kind, types.Array):
+                distance, *shape = self.buffer.view(np.int64)[word : word + 1 + kind.ndim].tolist()
+                value = np.ndarray(shape, _dtype(kind), self.buffer, WORD * word + distance)
+            elif kind != _ADDRESS:
+                value = self.buffer.view(np.float64 if kind == types.float64 else np.int64)[word]
+                value = bool(value) if kind == types.boolean else value.item()
+            fields[name] = value
+        return type(source)(**fields)
+
+    def __reduce__(self) -> tuple[type, tuple[R]]:
+        return Packed, (self.view(),)  # Addresses belong to one process.
+
+
+# The rest teaches Numba to read and write a record's fields.
+extending.register_model(RecordType)(extending.models.OpaqueModel)
+_INTEGER = ir.IntType(64)
+
+
+@extending.unbox(RecordType)
+def _from_address(kind: RecordType, address: Any, c: Any) -> Any:
+    return extending.NativeValue(c.pyapi.long_as_voidptr(address))
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, kind: RecordType, name: str) -> Any:  # type: ignore[override]
+        return kind.fields.get(name)
+
+
+def _word(builder: Any, table: Any, index: int, kind: Any = _INTEGER) -> Any:
+    return builder.bitcast(builder.gep(table, [_INTEGER(WORD * index)]), kind.as_pointer())
+
+
+def _stored_as(kind: types.Type) -> types.Type:
+    return types.int64 if kind == types.boolean else kind
+
+
+@extending.lower_getattr_generic(RecordType)
+def _get(context: Any, builder: Any, owner: RecordType, table: Any, name: str) -> Any:
+    kind, index = owner.fields[name], owner.places[name]
+    if isinstance(kind, RecordType):
+        return _word(builder, table, index, ir.IntType(8))
+    if not isinstance(kind, types.Array):
+        stored = _stored_as(kind)
+        value = builder.load(_word(builder, table, index, context.get_value_type(stored)))
+        return context.cast(builder, value, stored, kind)
+    distance, *shape = (
+        builder.load(_word(builder, table, index + i)) for i in range(1 + kind.ndim)
+    )
+    for word in distance, *shape:  # No kernel changes these, so they may stay in registers.
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    data = cgutils.pointer_add(builder, _word(builder, table, index), distance)
+    return array_at(context, builder, kind, data, shape)
+
+
+@extending.lower_setattr_generic(RecordType)
+def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    (owner, given), (table, value) = signature.args, arguments
+    if isinstance(owner.fields[name], RecordType | types.Array):
+        raise TypeError(f"a kernel may write into {owner}.{name}, but not replace it")
+    value = context.cast(builder, value, given, _stored_as(owner.fields[name]))
+    builder.store(value, _word(builder, table, owner.places[name], value.type))
+
+
+def array_at(context: Any, builder: Any, kind: types.Array, data: Any, shape: list[Any]) -> Any:
+    """In LLVM: a C-ordered array of this shape, on memory that someone else owns."""
+    array = context.make_array(kind)(context, builder)
+    strides = [_INTEGER(_dtype(kind).itemsize)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    data = builder.bitcast(data, array.data.type)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
