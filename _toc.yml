@@ -28,6 +28,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reference/api
+      - file: book/reference/functions
       - file: book/reference/command
       - file: book/reference/formats
       - file: book/reference/limits

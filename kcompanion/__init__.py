@@ -1,28 +1,33 @@
 """Five papers on state estimation, ready to run on your own model and log."""
 
 from . import datasets
-from .core.data import Estimate, Trajectory
-from .core.errors import DivergenceError, InfeasibleError
+from .core.data import DivergenceError, Estimate, Trajectory
+from .core.errors import InfeasibleError, KcompanionWarning
 from .core.metrics import nees, recovery_time, rmse, running_covariance, whiteness
 from .estimators.base import Estimator
 from .estimators.bilinear import BilinearObserver
 from .estimators.kalman import KalmanFilter, KalmanPredictor, KoopmanKalmanFilter
 from .estimators.koopman_fir import KoopmanFIRFilter
 from .estimators.linear_fir import StationaryFIRPredictor, UnbiasedFIRPredictor
-from .estimators.nonlinear import ExtendedKalmanFilter, UnscentedKalmanFilter
+from .estimators.nonlinear import ExtendedKalmanFilter
 from .estimators.observers import LinearObserver, LipschitzObserver
 from .estimators.predictive import PredictiveFilter
 from .estimators.robust import RobustKalmanPredictor
 from .estimators.tuning import tune_weight
+from .estimators.unscented import UnscentedKalmanFilter
+from .fitting import Fit, fit
 from .gains.certificate import Design
+from .gains.kalman import kalman_design
 from .gains.lipschitz import lipschitz_bound, lipschitz_design
 from .gains.sector import decay_rate_design, l2_design, largest_decay_rate, synthesize_observer
 from .lifting.closure import NoClosureError
 from .lifting.dictionary import Dictionary, Monomials
-from .lifting.edmd import LiftedModel, edmd
+from .lifting.edmd import edmd
 from .lifting.eigenfunctions import koopman_eigenfunctions
 from .lifting.gedmd import Generator, gedmd
+from .lifting.lifted import LiftedModel
 from .lifting.observer_form import ObserverForm, observer_form
+from .lifting.runs import delay_embed, gedmd_from_runs
 from .logs import read_log
 from .models.continuous import ContinuousModel
 from .models.discrete import DiscreteModel
@@ -40,10 +45,12 @@ __all__ = [
     "Estimate",
     "Estimator",
     "ExtendedKalmanFilter",
+    "Fit",
     "Generator",
     "InfeasibleError",
     "KalmanFilter",
     "KalmanPredictor",
+    "KcompanionWarning",
     "KoopmanFIRFilter",
     "KoopmanKalmanFilter",
     "LiftedModel",
@@ -61,8 +68,12 @@ __all__ = [
     "UnscentedKalmanFilter",
     "datasets",
     "decay_rate_design",
+    "delay_embed",
     "edmd",
+    "fit",
     "gedmd",
+    "gedmd_from_runs",
+    "kalman_design",
     "koopman_eigenfunctions",
     "l2_design",
     "largest_decay_rate",

@@ -142,7 +142,7 @@ def _sweep(options: argparse.Namespace) -> int:
 
 
 def _download(options: argparse.Namespace) -> int:
-    """Fetch the two measured data sets that the book uses (1.1 MB)."""
+    """Fetch the three measured data sets that the book uses (15 MB)."""
     print(*datasets.download_all(), sep="\n")
     return 0
 

@@ -11,8 +11,6 @@ Array = NDArray[np.floating[Any]]
 Indices = int | Sequence[int] | NDArray[np.integer[Any]]
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
-JITTER = 0.1  # A discrete method accepts steps within this fraction of its sample time.
-
 
 def array(name: str, value: object) -> Array:
     """A fresh C-ordered float64 copy. None, masked and pandas' missing cells become NaN."""
@@ -161,6 +159,15 @@ def positive(name: str, value: object, or_zero: bool = False) -> float:
     return result
 
 
+def mask(name: str, indices: Indices | None, size: int, what: str) -> NDArray[np.bool_]:
+    result = np.zeros(size, dtype=np.bool_)
+    for index in np.atleast_1d(() if indices is None else indices).tolist():
+        if type(index) is not int or not 0 <= index < size:
+            raise ValueError(f"{name} must hold {what} indices 0..{size - 1}, got {indices!r}")
+        result[index] = True
+    return result
+
+
 def choice(name: str, value: object, options: tuple[str, ...]) -> None:
     if value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
@@ -170,27 +177,3 @@ def instance(name: str, value: object, *kinds: type) -> None:
     if not isinstance(value, kinds):
         expected = " or ".join(kind.__name__ for kind in kinds)
         raise ValueError(f"{name} must be a {expected}, got {type(value).__name__}")
-
-
-def times(value: object, rows: int | None = None) -> Array:
-    """Strictly increasing sample times."""
-    t = series("t", value, 1, rows)[:, 0]
-    backwards = np.flatnonzero(np.diff(t) <= 0) + 1
-    if backwards.size:
-        row = backwards[0]
-        raise ValueError(f"t must increase, but row {row} is {t[row]:g} after {t[row - 1]:g}")
-    return t
-
-
-def evenly_spaced(steps: Array, dt: float | None, first_row: int = 1, name: str = "t") -> None:
-    """Refuse time steps that differ from ``dt`` (by default their median) beyond jitter."""
-    if not len(steps):
-        return
-    dt = dt or float(np.median(steps))
-    uneven = np.flatnonzero(np.abs(steps - dt) > JITTER * dt)
-    if uneven.size:
-        raise ValueError(
-            f"{name} steps by {steps[uneven[0]]:g} into row {uneven[0] + first_row}, but this "
-            f"discrete-time method needs steps within {JITTER:.0%} of {dt:g}. Resample the log, "
-            "or insert rows of NaN for samples that were dropped"
-        )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks
+from . import checks, times
 from .checks import Array
 from .files import write_csv
 
@@ -33,7 +33,7 @@ class Trajectory:
     u : array_like, (T, inputs), optional
         Inputs. ``u[k]`` drives the step from ``k`` to ``k + 1``.
     t : array_like, (T,), optional
-        Increasing sample times.
+        Increasing sample times. Dates become seconds from the first.
     v : array_like, (T, noises), optional
         The process noise followed by the measurement noise, known only in a simulation.
 
@@ -58,8 +58,9 @@ class Trajectory:
             None if x is None else checks.series("x", x, rows=rows, gaps=True)
         )
         self.u: Array | MaybeNone = None if u is None else checks.series("u", u, rows=rows)
-        self.t: Array | MaybeNone = None if t is None else checks.times(t, rows)
+        self.t: Array | MaybeNone = None if t is None else times.increasing(t, rows)
         self.v: Array | MaybeNone = None if v is None else checks.series("v", v, rows=rows)
+        times.check_index(y, u, t)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -94,6 +95,13 @@ class Estimate:
     d : ndarray, (T, errors), or None
         The predictive filter's model error. Row ``k`` acts from ``k`` to ``k + 1``, so the
         last row is NaN.
+    log_likelihood : float or None
+        For the Kalman filters, the log density of all that was measured, 2π included.
+    nis : ndarray, (T,), or None
+        Their normalised squared innovation, :math:`e^\\top S^{-1} e`. Its mean is the number of
+        channels measured, if the model is right. NaN where nothing was.
+    rejected : ndarray, (T, outputs), or None
+        What their gate set aside. It counts as not measured, also in ``residual``.
 
     Examples
     --------
@@ -109,6 +117,9 @@ class Estimate:
     names: Sequence[str] = ()
     residual: Array | None = None
     d: Array | None = None
+    log_likelihood: float | MaybeNone = None
+    nis: Array | MaybeNone = None
+    rejected: NDArray[np.bool_] | MaybeNone = None
 
     def __post_init__(self) -> None:
         self.names = tuple(self.names) or tuple(f"x{i + 1}" for i in range(self.x.shape[1]))
@@ -157,6 +168,30 @@ class Estimate:
 
         states = None if truth is None else true_states(truth, self.x)
         return plot_estimate(self.names, self.t, self.x, self.std, states)
+
+
+class DivergenceError(ArithmeticError):
+    """An estimate or a simulation stopped being finite.
+
+    Attributes
+    ----------
+    step : int
+        The first row that is not finite.
+    estimate : Estimate or None
+        The rows before it, when the error comes from an estimator's ``run``.
+    """
+
+    def __init__(self, message: str, step: int = 0, estimate: Estimate | None = None) -> None:
+        super().__init__(message)
+        self.step = step
+        self.estimate: Estimate | MaybeNone = estimate
+
+
+def divergence(
+    what: str, step: int, cause: str = "", estimate: Estimate | None = None
+) -> DivergenceError:
+    message = f"the {what} stops being finite at step {step}" + (cause and f": {cause}")
+    return DivergenceError(message, step, estimate)
 
 
 def unpack(

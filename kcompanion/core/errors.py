@@ -1,24 +1,21 @@
-"""The two errors that are not plain bad input."""
+"""The error of a design that does not exist, and the one kind of warning."""
 
-from .data import Estimate, MaybeNone
+import inspect
+import warnings
 
 
 class InfeasibleError(ValueError):
     """No design meets the request. The message gives the likely cause."""
 
 
-class DivergenceError(ArithmeticError):
-    """An estimate or a simulation stopped being finite.
+class KcompanionWarning(UserWarning):
+    """A result may be wrong. The message names the cause and the cure."""
 
-    Attributes
-    ----------
-    step : int
-        The first row that is not finite.
-    estimate : Estimate or None
-        The rows before it, when the error comes from an estimator's ``run``.
-    """
 
-    def __init__(self, message: str, step: int = 0, estimate: Estimate | None = None) -> None:
-        super().__init__(message)
-        self.step = step
-        self.estimate: Estimate | MaybeNone = estimate
+def warn(*doubts: str) -> None:
+    """One warning for all that a call has to say, if anything, at the line of its caller."""
+    if doubts:
+        frame, level = inspect.currentframe(), 1
+        while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "kcompanion":
+            frame, level = frame.f_back, level + 1
+        warnings.warn("\n".join(doubts), KcompanionWarning, stacklevel=level)

@@ -8,15 +8,35 @@ from numpy.typing import ArrayLike, NDArray
 from . import checks
 from .checks import Array, Indices
 from .data import Estimate, Trajectory, true_states
+from .errors import warn
+from .scaling import deviations
 
 
-def _errors(estimate: Estimate | ArrayLike, truth: Trajectory | ArrayLike) -> Array:
+def _errors(
+    estimate: Estimate | ArrayLike, truth: Trajectory | ArrayLike, angles: Indices
+) -> Array:
     x = (
         estimate.x
         if isinstance(estimate, Estimate)
         else checks.series("estimate", estimate, gaps=True)
     )
-    return x - true_states(truth, x)
+    errors, turning = x - true_states(truth, x), checks.mask("angles", angles, x.shape[1], "state")
+    errors[:, turning] -= 2 * np.pi * np.rint(errors[:, turning] / (2 * np.pi))
+    if isinstance(estimate, Estimate) and isinstance(truth, Trajectory) and truth.t is not None:
+        _check_times(estimate.t, truth.t)
+    return errors
+
+
+def _check_times(t: Array, true: Array) -> None:
+    """Times that start at zero may be a default, and those far apart may be on two clocks."""
+    if len(t) > 1 and t[0] != 0 and t[0] < true[-1] and true[0] < t[-1]:
+        apart = np.abs(t - true) > np.diff(true).min() / 2
+        if apart.any():
+            warn(
+                f"the estimate and the truth have different times in {apart.sum()} row(s), but "
+                f"are compared by row: row {apart.argmax()} is at {t[apart][0]} and at "
+                f"{true[apart][0]}. Take the same rows of both"
+            )
 
 
 def _scored_rows(errors: Array, start: int, stop: int | None) -> NDArray[np.intp]:
@@ -34,6 +54,7 @@ def rmse(
     start: int = 0,
     stop: int | None = None,
     states: Indices | None = None,
+    angles: Indices = (),
 ) -> float:
     r"""The root mean square of the error's length, :math:`\sqrt{\text{mean}_k \|e_k\|^2}`.
 
@@ -46,23 +67,33 @@ def rmse(
     start, stop : int, optional
         Score the rows ``start:stop``.
     states : int or list of int, optional
-        Score these states only.
+        Score these states only. A length adds states in their own units, so score them one by
+        one where those differ.
+    angles : int or list of int, optional
+        The states that are angles in radians: an error of 2π in those is none.
 
     Examples
     --------
     >>> kc.rmse([[3, 4], [3, 4]], [[0, 0], [0, 0]])
     5.0
     """
-    errors = _errors(estimate, truth)
+    errors = _errors(estimate, truth, angles)
     if states is not None:
         errors = errors[:, np.atleast_1d(states)]
     return float(np.sqrt(np.mean(np.sum(errors[_scored_rows(errors, start, stop)] ** 2, axis=1))))
 
 
 def nees(
-    estimate: Estimate, truth: Trajectory | ArrayLike, *, start: int = 0, stop: int | None = None
+    estimate: Estimate,
+    truth: Trajectory | ArrayLike,
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    angles: Indices = (),
 ) -> float:
     r"""The mean of :math:`e_k^\top P_k^{-1} e_k`: the number of states, if ``P`` is honest.
+
+    It is infinite if a state errs whose variance is zero.
 
     Parameters
     ----------
@@ -70,6 +101,8 @@ def nees(
     truth : Trajectory or array_like, (T, states)
     start, stop : int, optional
         Score the valid rows among ``start:stop``.
+    angles : int or list of int, optional
+        The states that are angles in radians: an error of 2π in those is none.
 
     Examples
     --------
@@ -81,10 +114,16 @@ def nees(
     checks.instance("estimate", estimate, Estimate)
     if estimate.P is None:
         raise ValueError("estimate has no covariance P, which the NEES needs")
-    errors = _errors(estimate, truth)
+    errors = _errors(estimate, truth, angles)
     rows = _scored_rows(errors, start, stop)
-    information = np.linalg.pinv(estimate.P[rows], hermitian=True)
-    return float(np.einsum("ki,kij,kj->", errors[rows], information, errors[rows]) / len(rows))
+    P, errors, size = estimate.P[rows], errors[rows], np.abs(estimate.x[rows]).max(axis=0)
+    certain = np.diagonal(P, 0, 1, 2) <= (1e-15 * size) ** 2
+    if (certain & (np.abs(errors) > 1e-9 * size)).any():
+        return np.inf
+    scale = np.where(certain, np.inf, deviations(P))  # Correlations have no units.
+    values, vectors = np.linalg.eigh(P / scale[:, :, None] / scale[:, None, :])
+    along = np.einsum("ki,kij->kj", errors / scale, vectors)
+    return float(np.sum(along**2 / values.clip(1e-15)) / len(rows))
 
 
 def recovery_time(
@@ -93,10 +132,12 @@ def recovery_time(
     *,
     threshold: float,
     start: int = 0,
+    angles: Indices = (),
 ) -> float:
     """The samples from ``start`` until the error's length stays below ``threshold`` for good.
 
-    It is infinite if the error is not below the threshold in the last row.
+    It is infinite if the error is not below the threshold in the last row. A row that is not
+    valid counts as not below it, and one whose truth is not known is passed over.
 
     Parameters
     ----------
@@ -104,16 +145,21 @@ def recovery_time(
     truth : Trajectory or array_like, (T, states)
     threshold : float
     start : int, optional
+    angles : int or list of int, optional
+        The states that are angles in radians: an error of 2π in those is none.
 
     Examples
     --------
     >>> kc.recovery_time([9, 5, 0.5, 2, 0.1, 0.1], [0] * 6, threshold=1)
     4.0
     """
-    below = np.linalg.norm(_errors(estimate, truth)[start:], axis=1) < threshold
-    if not below.size:
-        raise ValueError(f"start={start} is past the last row")
-    return float(np.flatnonzero(~below).max(initial=-1) + 1) if below[-1] else np.inf
+    errors = _errors(estimate, truth, angles)
+    known = ~np.isnan(true_states(truth, errors)[start:]).any(axis=1)
+    if not known.any():
+        raise ValueError(f"start={start} is past the last row whose truth is known")
+    rows = np.flatnonzero(known)
+    above = rows[~(np.linalg.norm(errors[start:][known], axis=1) < threshold)]
+    return np.inf if rows[-1] in above else float(above.max(initial=-1) + 1)
 
 
 class Whiteness(NamedTuple):
@@ -136,7 +182,7 @@ def whiteness(residual: ArrayLike, lags: int = 20) -> Whiteness:
     Parameters
     ----------
     residual : array_like, (T, channels)
-        NaN cells are left out.
+        NaN cells are left out, so a lag counts the samples that a channel has.
     lags : int, optional
 
     Examples
@@ -151,7 +197,8 @@ def whiteness(residual: ArrayLike, lags: int = 20) -> Whiteness:
     samples = (~np.isnan(e)).sum(axis=0)
     if samples.min() <= checks.count("lags", lags):
         raise ValueError(f"residual needs more than lags={lags} samples, got {samples.min()}")
-    e = np.nan_to_num(e)
+    closed_up = np.argsort(np.isnan(e), axis=0, kind="stable")
+    e = np.nan_to_num(np.take_along_axis(e, closed_up, axis=0))
     power = np.sum(e * e, axis=0).clip(np.finfo(float).tiny)
     correlation = np.array([np.sum(e[k:] * e[:-k], axis=0) for k in range(1, lags + 1)]) / power
     bound = 1.96 / np.sqrt(samples)
@@ -181,6 +228,8 @@ def running_covariance(residual: ArrayLike) -> Array:
     """
     e = checks.series("residual", residual, gaps=True)
     whole = ~np.isnan(e).any(axis=1, keepdims=True)
+    if not whole.any():
+        raise ValueError("residual has a NaN in every row: take its channels one at a time")
     e = np.where(whole, e - e[whole.argmax()], 0.0)
     seen = whole.cumsum(axis=0).clip(1)
     mean = e.cumsum(axis=0) / seen

@@ -2,20 +2,27 @@
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import checks
+from ..core import checks, times
+from ..core.assignment import nearest
 from ..core.checks import Array, Indices
-from ..core.data import Estimate, Trajectory, unpack
-from ..core.errors import DivergenceError
+from ..core.data import Estimate, Trajectory, divergence, unpack
+from ..core.errors import warn
 from ..kernels.jit import Kernel
 from ..kernels.records import Nothing, Packed
 from ..models.display import counted
-from .contract import Results, Samples
+from ..models.integrate import BLURRED
+from .contract import KINDS, MISSED_TOLERANCE, Results, Samples
 from .stepper import Clock, Stepper, default_step
+
+_ELSEWHERE = "x", "P", "Q", "R", "A", "B", "C", "F", "H", "L", "dt"  # Other libraries set these.
 
 
 class Estimator:
@@ -24,6 +31,9 @@ class Estimator:
     Both call one compiled kernel and give the same numbers. Estimators pickle, also between
     steps. Every estimator takes ``angles``, the indices of the outputs that are angles in
     radians: a jump of 2π in those is no jump.
+
+    An estimator keeps the settings and the model that it was built with. To change them, build
+    another.
 
     Examples
     --------
@@ -34,7 +44,8 @@ class Estimator:
 
     _kernel: Kernel[..., int]  # See contract.py.
     _continuous = False
-    _has_covariance, _has_residual = True, False
+    _has_covariance, _has_residual, _has_likelihood = True, False, False
+    _doubts: Mapping[int, str] = {MISSED_TOLERANCE: BLURRED}
 
     def __init__(
         self,
@@ -50,19 +61,14 @@ class Estimator:
         work: object = None,
     ) -> None:
         """``memory`` is as it starts. ``extra`` is the size of the model error d."""
-        self._constants, self._start = Packed(constants), Packed(memory)
-        self._work = Packed(work or Nothing())
+        self._constants: Packed = Packed(constants)
+        self._start: Packed = Packed(memory)
+        self._work: Packed = Packed(work or Nothing())
         self._names = () if isinstance(states, int) else tuple(map(str, states))
         self._states = states if isinstance(states, int) else len(states)
         self._outputs, self._inputs, self._extra = outputs, inputs, extra
         self._dt = None if dt is None else checks.positive("dt", dt)
-        self._angles = np.zeros(outputs, dtype=np.bool_)
-        for index in np.atleast_1d(() if angles is None else angles).tolist():
-            if type(index) is not int or not 0 <= index < outputs:
-                raise ValueError(
-                    f"angles must hold output indices 0..{outputs - 1}, got {angles!r}"
-                )
-            self._angles[index] = True
+        self._angles = checks.mask("angles", angles, outputs, "output")
         self.reset()
 
     def __repr__(self) -> str:
@@ -96,15 +102,39 @@ class Estimator:
         ------
         DivergenceError
             If the estimate stops being finite. The error holds the rows up to there.
+
+        Warns
+        -----
+        KcompanionWarning
+            Once, with a count, if some rows are finite but may be wrong.
         """
-        samples, times = self._samples(y, u, t)
-        results = self._results(len(times))
-        rows = Packed(samples, share=True), Packed(results, share=True)
-        memory = self._start.copy()
-        done = self._bind(memory, *rows)()
-        estimate = self._estimate(results, times[:done])
-        if done < len(times):
-            raise DivergenceError(f"the estimate stops being finite at step {done}", done, estimate)
+        samples, t, doubts = self._samples(y, u, t)
+        memory, results = self._start.copy(), self._results(len(t))
+        estimate = self._run(samples, t, doubts, memory, self._work, results)
+        warn(*doubts)
+        return estimate
+
+    def _run(
+        self,
+        samples: Samples,
+        t: Array,
+        doubts: list[str],
+        memory: Packed,
+        work: Packed,
+        results: Results,
+    ) -> Estimate:
+        """Run the kernel over a log. This adds to ``doubts``."""
+        given, filled = Packed(samples, share=True), Packed(results, share=True)
+        done = self._bind(memory, work, given, filled)()
+        estimate = self._estimate(filled.view(), t[:done])
+        doubts += self._review(estimate, samples) + [
+            f"in {results.doubts[kind]} of {len(t)} rows, first in row "
+            f"{results.first_doubts[kind]}, {self._doubts[kind]}"
+            for kind in results.doubts.nonzero()[0].tolist()
+        ]
+        if done < len(t):
+            causes = filter(None, [self._explain(memory.view()), *doubts])
+            raise divergence("estimate", done, "; ".join(causes), estimate)
         return estimate
 
     def step(self, y: ArrayLike, u: ArrayLike | None = None, *, t: float | None = None) -> Array:
@@ -121,31 +151,62 @@ class Estimator:
         if t is not None or self._continuous or clock.time is not None:
             clock = stepper.tick(t, self._continuous)
         if stepper.call is None:
-            stepper.call = self._bind(stepper.memory, stepper.samples, stepper.results)
-        remembered = stepper.memory.buffer.tobytes()
-        if not stepper.call():
-            stepper.memory.buffer.data[:], count = remembered, stepper.count
-            raise DivergenceError(f"the estimate stops being finite at step {count}", count)
+            stepper.call = self._bind(stepper.memory, self._work, stepper.samples, stepper.results)
+        remembered, last_row = stepper.memory.buffer.tobytes(), stepper.results.buffer.tobytes()
+        try:
+            if not stepper.call():
+                raise divergence("estimate", stepper.count, self._explain(stepper.memory.view()))
+            count = stepper.count
+            if any(stepper.doubts) or not count & (count - 1):
+                self._warn_of_step()  # The warning may have been made an error.
+        except BaseException:
+            stepper.memory.buffer.data[:], stepper.results.buffer.data[:] = remembered, last_row
+            raise
         stepper.clock = clock
         stepper.count += 1
         return stepper.x.copy()
 
+    @property
+    def latest(self) -> Estimate | None:
+        """The last `step` as an `Estimate` of one row, or None before the first.
+
+        It has that row's ``P`` and ``residual``. Its ``log_likelihood`` is that sample's alone, so
+        those of all steps add up to that of `run`. Its ``d`` is NaN, as in the last row of a run.
+        """
+        stepper = self._stepper
+        if not stepper.count:
+            return None
+        time = stepper.clock.time
+        time = (stepper.count - 1) * (self._dt or 1.0) if time is None else time
+        return self._estimate(stepper.results.copy().view(), np.array([time]))
+
+    def _warn_of_step(self) -> None:
+        stepper = self._stepper
+        doubts = [self._doubts[kind] for kind in KINDS if stepper.doubts[kind]]
+        stepper.row.doubts[:] = 0
+        if not stepper.count & (stepper.count - 1):
+            doubts += self._review_step(stepper.samples.view(), stepper.row)
+        warn(*doubts)
+
     def _samples(
         self, log: Trajectory | ArrayLike, u: ArrayLike | None, t: ArrayLike | None
-    ) -> tuple[Samples, Array]:
-        """The log as the kernel takes it, and its times."""
+    ) -> tuple[Samples, Array, list[str]]:
+        """The log as the kernel takes it, its times, and any doubts about those."""
         y, u, t = unpack(log, u, t)
+        doubts = times.index_doubts(y, u, t)
         y = checks.series("y", y, self._outputs, gaps=True)
         u = checks.inputs(u, self._inputs, len(y))
         if t is None:
             t = np.arange(len(y), dtype=float)
             t *= default_step(self._dt, self._continuous)
         else:
-            t = checks.times(t, len(y))
+            t = times.increasing(t, len(y))
             if not self._continuous:
-                checks.evenly_spaced(np.diff(t), self._dt)
+                times.evenly_spaced(np.diff(t), self._dt)
+            elif self._dt and len(t) > 1 and (words := times.wrong_unit(np.diff(t), self._dt)):
+                doubts.append(words)
         dt = np.diff(t, prepend=t[0]) if self._continuous else np.empty(0)
-        return Samples(y, u, dt, self._angles), t
+        return Samples(y, u, dt, self._angles), t, doubts
 
     def _results(self, rows: int) -> Results:
         n = self._states
@@ -154,25 +215,62 @@ class Estimator:
             P=np.empty((rows, n, n * self._has_covariance)),
             residual=np.empty((rows, self._outputs * self._has_residual)),
             d=np.empty((rows, self._extra)),
+            rejected=np.empty((rows, self._outputs * self._has_residual), bool),
+            nis=np.empty(rows * self._has_residual),
+            deviance=0.0,
+            determinant=1.0,
+            innovations=np.empty((0, 0)),
+            variances=np.empty((0, 0)),
+            doubts=np.zeros(len(KINDS), np.int64),
+            first_doubts=np.zeros(len(KINDS), np.int64),
         )
 
     def _bind(
-        self, memory: Packed, samples: Packed[Samples], results: Packed[Results]
+        self, memory: Packed, work: Packed, samples: Packed[Samples], results: Packed[Results]
     ) -> Callable[[], int]:
         """The kernel on these records, which the caller must keep alive."""
-        records = self._constants, memory, self._work, samples, results
+        records = self._constants, memory, work, samples, results
         return functools.partial(self._kernel.entry, *[record.address for record in records])
 
     def _estimate(self, results: Results, t: Array) -> Estimate:
         """The first rows of the results: one for each time."""
         done = len(t)
-        return Estimate(
+        estimate = Estimate(
             x=results.x[:done],
             t=t,
             P=results.P[:done] if self._has_covariance else None,
             names=self._names,
             residual=results.residual[:done] if self._has_residual else None,
         )
+        if self._has_likelihood:
+            estimate.nis, estimate.rejected = results.nis[:done], results.rejected[:done]
+            estimate.log_likelihood = -(results.deviance + math.log(results.determinant)) / 2
+        return estimate
+
+    def _review(self, estimate: Estimate, samples: Samples) -> list[str]:
+        """Doubts about a run as a whole."""
+        return []
+
+    def _review_step(self, samples: Samples, results: Results) -> list[str]:
+        """The same for `step`. It may be slow, so it is asked only at rows 0, 1, 2, 4, 8, ..."""
+        return []
+
+    def _explain(self, memory: Any) -> str:
+        """Why the kernel stopped, from the memory as it left it."""
+        return ""
+
+    def _assign(self, name: str, value: object) -> None:
+        is_ours = type(self).__module__.startswith("kcompanion.") and "_stepper" in vars(self)
+        if is_ours and not name.startswith("_"):
+            public = [key for key in vars(self) if not key.startswith("_")]
+            if nearest(name, [*inspect.signature(type(self)).parameters, *public, *_ELSEWHERE]):
+                warn(f"setting {name} has no effect: build a new {type(self).__name__} instead")
+                if name in public:
+                    return
+        object.__setattr__(self, name, value)
+
+    if not TYPE_CHECKING:  # With it in view, a type checker would accept any attribute.
+        __setattr__ = _assign
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_stepper": copy.copy(self._stepper)}  # A copy steps on its own.

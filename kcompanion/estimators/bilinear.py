@@ -21,8 +21,7 @@ from ..kernels.vectors import add_scaled, copy, dot, fill
 from ..lifting.observer_form import ObserverForm, free_coordinates, numeric
 from .base import Estimator
 from .contract import Results, Samples
-from .gaussian import Belief, join_state
-from .linear import Prediction
+from .gaussian import Belief, Prediction, join_state
 
 
 @record
@@ -66,10 +65,10 @@ def _measure(
             rows[i, N + j] = given.W_root[i, j] / math.sqrt(h)
     join_state(belief)
     copy(belief.mean[m:], z, N)
-    condition(rows, N + m, y, belief.gains, belief.variances)
+    condition(rows, y, belief.gains, belief.variances)
     correct(belief.mean, belief.gains, belief.variances)
     copy(z, belief.mean[m:], N)
-    triangularize(belief.root, rows[m:], N + m, work.ahead.gains)
+    triangularize(belief.root, rows[m:], N + m, work.ahead.scratch)
 
 
 @routine
@@ -92,7 +91,7 @@ def _flow(given: Constants, h: float, belief: Belief, work: Work) -> None:
             add_scaled(rows[i], fading * E[i, j], belief.root[j], N)
             add_scaled(rows[i, N:], fading * half * E[i, j], given.V_root[j], N)
         add_scaled(rows[i, 2 * N :], half, given.V_root[i], N)
-    triangularize(belief.root, rows, 3 * N, work.ahead.gains)
+    triangularize(belief.root, rows, 3 * N, work.ahead.scratch)
 
 
 @kernel
@@ -125,6 +124,8 @@ class BilinearObserver(Estimator):
 
     The result's ``P`` is :math:`C^x M C^{x\top}`, a covariance if V and W are noise intensities
     and δ is zero. Row 0 is ``x0``. See :doc:`/book/chapters/surana`.
+
+    The weights are in the units of z and y. Their defaults suit quantities of size 1.
 
     Parameters
     ----------
@@ -184,7 +185,7 @@ class BilinearObserver(Estimator):
         delta = checks.positive("delta", delta, or_zero=True)
         work = Work(
             drift=np.zeros((N, N)), force=np.zeros(N), z=np.zeros(N),
-            exponential=Exponential.room(N), ahead=Prediction(np.zeros((N, 3 * N)), np.zeros(N)),
+            exponential=Exponential.room(N), ahead=Prediction.room(N, 3 * N),
         )  # fmt: skip
         super().__init__(
             Constants(A, B, B0, C, Cx, W_root, V_root, delta),

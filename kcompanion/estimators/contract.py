@@ -5,13 +5,17 @@
 ``constants`` never change. ``memory`` is all that it must remember between samples, and ``work``
 is scratch space. Each estimator declares these three records for itself. The kernel fills one
 row of ``results`` for each row of ``samples``, and stops at a row that is not finite.
+It calls `doubt` for a row that is finite but may be wrong.
 """
 
 import math
 
 from ..kernels.jit import block
-from ..kernels.records import Mask, Matrix, Stack, Vector, record
+from ..kernels.records import Integers, Mask, MaskRows, Matrix, Stack, Vector, record
 from ..kernels.vectors import fill
+from ..models.integrate import Flow
+
+MISSED_TOLERANCE, OUTSIDE_TRAINING, NOT_CONVERGED, UNDETERMINED, LOCKED_OUT = KINDS = range(5)
 
 
 @record
@@ -24,12 +28,20 @@ class Samples:
 
 @record
 class Results:
-    """A field that the method does not give has no columns."""
+    """A field that the method does not give is empty."""
 
     x: Matrix
     P: Stack
     residual: Matrix
     d: Matrix  # The model error over the interval that ends at the row.
+    rejected: MaskRows
+    nis: Vector
+    deviance: float  # −2 log p(y) is this,
+    determinant: float  # plus the logarithm of this.
+    innovations: Matrix  # For a fit only: each channel's, given the channels before it.
+    variances: Matrix
+    doubts: Integers  # How many rows are in each kind of doubt,
+    first_doubts: Integers  # and the first of each.
 
 
 @block
@@ -39,3 +51,19 @@ def not_valid(results: Results, k: int) -> None:
     fill(results.x[k], math.nan, n)
     for i in range(n):
         fill(results.P[k, i], math.nan, results.P.shape[2])
+
+
+@block
+def doubt(results: Results, kind: int, k: int) -> None:
+    """Count row k under a key of the estimator's ``_doubts``, which has the words for it."""
+    if results.doubts[kind] == 0:
+        results.first_doubts[kind] = k
+    results.doubts[kind] += 1
+
+
+@block
+def report(flow: Flow, results: Results, k: int) -> None:
+    """Pass on the integrator's doubt, if it has one."""
+    if flow.doubtful:
+        doubt(results, MISSED_TOLERANCE, k)
+        flow.doubtful = False

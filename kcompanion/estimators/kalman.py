@@ -1,68 +1,121 @@
 """Kalman filters and predictors for linear models, lifted ones included."""
 
+import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.assignment import checked
 from ..core.checks import Array, Indices
-from ..kernels.jit import kernel
-from ..kernels.records import record
+from ..kernels.jit import kernel, routine
+from ..kernels.records import Matrix, Vector, record
+from ..kernels.settling import Watch, has_settled, is_due, restart
+from ..kernels.vectors import copy, dot
 from ..lifting.dictionary import lifting
-from ..lifting.edmd import LiftedModel, noise_root
+from ..lifting.lifted import LiftedModel, noise_root
+from ..models.compiled import finite_at
 from ..models.linear import LinearModel
-from .base import Estimator
 from .contract import Results, Samples
-from .gaussian import Belief, Readout, update
-from .linear import Prediction, System, next_mean, next_root, output_mean, output_root
+from .family import KalmanFamily, settings
+from .gaussian import Belief, Prediction, Settings, innovate, refactor, update
+from .linear import System, next_mean, next_root, output_mean, output_root
+from .region import Region
+from .smoother import Trail
 
 
 @record
 class Constants:
     system: System
-    readout: Readout
+    y0: Vector  # y = C x + D u + y0 + v
+    settings: Settings
+
+
+@record
+class Memory:
+    belief: Belief
+    watch: Watch
+
+
+@record
+class Work:
+    ahead: Prediction
+    trail: Trail
+
+
+@routine
+def _settle(belief: Belief, watch: Watch, P: Matrix) -> None:
+    """Stop updating the covariance if it has stopped changing. A gap starts it again."""
+    rows, gains, variances = belief.rows, belief.gains, belief.variances
+    for j in range(len(rows)):  # Each row's length before the update.
+        before = dot(rows[j], rows[j], rows.shape[1])
+        for i in range(min(j, len(variances))):
+            before += gains[i, j] ** 2 * variances[i]
+        watch.reach[j] = math.sqrt(before)
+    belief.settled = has_settled(watch, rows)
+    copy(belief.P, P, P.size)
 
 
 @kernel
 def _kalman(
-    given: Constants, belief: Belief, ahead: Prediction, samples: Samples, results: Results
+    given: Constants, memory: Memory, work: Work, samples: Samples, results: Results
 ) -> int:
-    system = given.system
+    system, settings, belief = given.system, given.settings, memory.belief
     for k in range(len(samples.y)):
-        if belief.started:
+        if belief.started:  # x ← A x + B u, P ← A P Aᵀ + Q
             next_mean(system, belief.mean, belief.held, belief.x)
-            next_root(system, belief, ahead)
+            if not belief.settled:
+                next_root(system, belief, work.ahead, settings.fading)
+                refactor(belief, work.ahead, belief.rows.shape[1], work.trail)
+        copy(belief.mean, given.y0, len(given.y0))  # ŷ = C x + D u, cov(y) = C P Cᵀ + R
         output_mean(system, belief.x, samples.u[k], belief.mean)
-        output_root(system, belief)
-        if not update(belief, given.readout, samples, results, k):
+        if not belief.settled:
+            output_root(system, belief)
+        if not innovate(belief, settings, samples, results, k):
+            restart(memory.watch)
+            if belief.settled:
+                belief.settled = False
+                output_root(system, belief)
+        if not update(belief, settings, work.trail, samples, results, k):
             return k
+        if not belief.settled and is_due(memory.watch):
+            _settle(belief, memory.watch, results.P[k])
     return len(samples.y)
 
 
-class LinearKalman(Estimator):
-    """The Kalman recursion on any linear system, showing some ``entries`` of its state."""
+class LinearKalman(KalmanFamily):
+    """The Kalman recursion on any linear system."""
 
     _kernel = _kalman
-    _has_residual, _predictor = True, False
+    _predictor = False
 
     def _setup(
         self,
         system: System,
-        entries: ArrayLike,
+        options: Settings,
         x0: Array,
         root: Array,
         *,
         states: int | Sequence[object],
         dt: float | None,
         angles: Indices,
+        y0: Array | None = None,
     ) -> None:
-        (m, inputs), belief = system.D.shape, system.belief(x0, root)
-        readout = Readout(np.asarray(entries), self._predictor)
-        Estimator.__init__(
-            self, Constants(system, readout), belief, work=system.prediction(),
+        (m, inputs), options.predictor = system.D.shape, self._predictor
+        self._system, self._settings, self._x0, self._root = system, options, x0, root
+        memory, work = self._room(Trail.room(0, root))
+        KalmanFamily.__init__(
+            self, Constants(system, np.zeros(m) if y0 is None else y0, options), memory, work=work,
             states=states, outputs=m, inputs=inputs, dt=dt, angles=angles,
         )  # fmt: skip
+
+    def _room(self, trail: Trail) -> tuple[Memory, Work]:
+        riders = len(self._x0) * bool(len(trail.S))
+        belief = self._system.belief(self._x0, self._root, riders, len(self._settings.entries))
+        ahead = self._system.prediction(riders, fades=bool(self._settings.fading))
+        return Memory(belief, Watch.room(len(belief.rows))), Work(ahead, trail)
 
 
 class KalmanFilter(LinearKalman):
@@ -70,13 +123,21 @@ class KalmanFilter(LinearKalman):
 
     .. math:: K = P C^\top (C P C^\top + R)^{-1}, \qquad \hat x \leftarrow \hat x + K (y - C \hat x)
 
-    It propagates a square root of P, so Q, R and P0 may all be singular.
+    It propagates a square root of P, so Q, R and P0 may all be singular. Once P has stopped
+    changing it is not updated again until a sample is missing.
 
     Parameters
     ----------
     model : LinearModel
     x0, P0 : array_like
         The mean and covariance of ``x[0]`` before ``y[0]`` is seen.
+    gate : float, optional
+        A probability, such as 0.999. A channel whose innovation lies outside it counts as not
+        measured, and is marked in the result's ``rejected``. After a real jump the gate can lock
+        itself out: ten rejections in a row bring a warning.
+    forgetting : float, optional
+        A factor λ, such as 0.97. :math:`A P A^\top` is divided by it at each sample, before Q is
+        added. The filter then remembers about 1 / (1 − λ) samples.
     angles : list of int, optional
         The outputs that are angles.
 
@@ -88,13 +149,26 @@ class KalmanFilter(LinearKalman):
     """
 
     def __init__(
-        self, model: LinearModel, x0: ArrayLike, P0: ArrayLike, *, angles: Indices = ()
+        self,
+        model: LinearModel,
+        x0: ArrayLike,
+        P0: ArrayLike,
+        *,
+        gate: float | None = None,
+        forgetting: float = 1.0,
+        angles: Indices = (),
     ) -> None:
-        checks.instance("model", model, LinearModel)
+        model = checked("model", model, LinearModel)
         n = len(model.A)
         x0, root = checks.vector("x0", x0, n), checks.root(checks.covariance("P0", P0, n))
         self._setup(
-            System.of_model(model), range(n), x0, root, states=n, dt=model.dt, angles=angles
+            System.of_model(model),
+            settings(n, gate, forgetting),
+            x0,
+            root,
+            states=n,
+            dt=model.dt,
+            angles=angles,
         )
 
 
@@ -103,7 +177,7 @@ class KalmanPredictor(KalmanFilter):
 
     Parameters
     ----------
-    model, x0, P0, angles
+    model, x0, P0, gate, forgetting, angles
         As for `KalmanFilter`.
 
     Examples
@@ -131,8 +205,13 @@ class KoopmanKalmanFilter(LinearKalman):
         The mean and covariance of the state itself, not of the lifted state.
     Qv, R : scalar, diagonal or matrix, optional
         As for `KoopmanFIRFilter`.
-    angles : list of int, optional
-        The outputs that are angles.
+    gate, forgetting, angles
+        As for `KalmanFilter`.
+
+    Warns
+    -----
+    KcompanionWarning
+        From a run, if an estimate leaves the training data.
 
     Examples
     --------
@@ -151,16 +230,23 @@ class KoopmanKalmanFilter(LinearKalman):
         *,
         Qv: ArrayLike | None = None,
         R: ArrayLike | None = None,
+        gate: float | None = None,
+        forgetting: float = 1.0,
         angles: Indices = (),
     ) -> None:
-        checks.instance("lifted", lifted, LiftedModel)
+        lifted = checked("lifted", lifted, LiftedModel)
         dictionary = lifted.dictionary
         n, N = len(dictionary.symbols), len(dictionary)
         x0 = checks.vector("x0", x0, n)
-        root = np.zeros((N, N))
-        root[:, :n] = dictionary.jacobian([x0])[0] @ checks.root(checks.covariance("P0", P0, n))
+        lift, root = lifting(dictionary), np.zeros((N, N))
+        tangent = finite_at(lift.linearization, x0).reshape(n + 1, N)
+        root[:, :n] = tangent[:n].T @ checks.root(checks.covariance("P0", P0, n))
         system = System.of(lifted.A, lifted.B, lifted.C, lifted.D, noise_root(lifted, Qv, R))
+        options = dataclasses.replace(
+            settings(n, gate, forgetting), entries=lift.state_rows, centre=lift.centre,
+            leading=lift.state_rows.tolist() == list(range(n)), region=Region.of(lifted),
+        )  # fmt: skip
         self._setup(
-            system, lifting(dictionary).state_rows, dictionary([x0])[0], root,
-            states=dictionary.symbols, dt=lifted.dt, angles=angles,
+            system, options, tangent[n], root,
+            states=dictionary.symbols, dt=lifted.dt, angles=angles, y0=lifted.y0,
         )  # fmt: skip

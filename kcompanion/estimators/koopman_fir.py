@@ -1,52 +1,41 @@
-"""The Koopman FIR filter of Pan, Huang and Liu. Equation numbers are theirs.
+"""The Koopman FIR filter of Pan, Huang and Liu: its window, sliding along a log.
 
-A window takes three weighted least-squares fits of its first state: the linear start (22), the
-Gauss-Newton steps (20), and the one that gives the gain (30). `folding` prepares all three, so
-that here each is a few small products. A missing sample becomes one more unknown in each fit,
-which is the same as deleting its row.
+`koopman_window` has the mathematics of one window.
 """
 
+import dataclasses
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.assignment import checked
 from ..core.checks import Indices
-from ..kernels.algebra import add_product, all_finite
-from ..kernels.intrinsics import call
-from ..kernels.jit import block, kernel, routine
-from ..kernels.least_squares import LeastSquares, add_effects, solve
-from ..kernels.records import Function, Integers, Matrix, Vector, record
-from ..kernels.vectors import LANES, add_scaled, combine, copy, fill
+from ..core.data import Estimate
+from ..kernels.algebra import all_finite
+from ..kernels.jit import block, kernel
+from ..kernels.records import Integers, Packed, record
+from ..kernels.vectors import copy
 from ..lifting.dictionary import lifting
-from ..lifting.edmd import LiftedModel, noise_root
+from ..lifting.lifted import LiftedModel, noise_root
+from ..models.compiled import culprit
 from .base import Estimator
-from .contract import Results, Samples, not_valid
-from .folding import Fit, Folded, fold
-from .window import Window, check_horizon, slide
+from .contract import NOT_CONVERGED, OUTSIDE_TRAINING, UNDETERMINED, Results, Samples, not_valid
+from .folding import Folder
+from .koopman_window import UNTIL_CONVERGED, Constants, Work, estimate_row
+from .region import OUTSIDE, Region
+from .window import Window, check_horizon, slide, why_none_is_valid
+
+HANDED_OVER = -1
 
 
 @record
-class Constants:
-    horizon: int
-    iterations: int
-    lift: Function
-    identity: Matrix  # The slopes and value at zero of the state itself, as `lift` would give.
-    folded: Folded
-
-
-@record
-class Work:
-    window: Vector  # y with zero in its gaps, then u, then a 1 that carries the offsets.
-    gaps: Integers  # Where they are,
-    missing: int  # and how many.
-    data: Vector  # The window, whitened for the current fit,
-    equations: int  # and how many of its entries matter.
-    first: Vector  # The estimate of the window's first state.
-    lifted: Matrix  # The dictionary's slopes there, by each state, and last its value.
-    fit: LeastSquares  # The unknowns are the missing samples, then a step of the first state.
-    effects: Matrix  # Of each unknown on the estimate.
+class Memory:
+    window: Window
+    outside: Integers  # The rows in a row outside the training data.
+    row: int  # Where the kernel goes on, after it has handed a window over.
 
 
 @block
@@ -62,83 +51,28 @@ def _gather(window: Window, work: Work) -> None:
                 work.missing += 1
 
 
-@routine
-def _whiten(fit: Fit, work: Work) -> None:
-    """Without gaps, the equations that do not depend on the state can be left out."""
-    work.equations = fit.whiten.shape[1] if work.missing else fit.design.shape[1]
-    combine(work.data, work.window[: len(fit.whiten)], fit.whiten, work.equations)
-
-
-@routine
-def _regress(fit: Fit, tangent: Matrix, work: Work) -> bool:
-    """Fit the data by the gaps and by a step along ``tangent``. Returns whether that is unique."""
-    rows, g, equations, rank = work.fit.rows, work.missing, work.equations, fit.design.shape[1]
-    for j in range(g):
-        for i in range(equations):
-            rows[j, i] = -fit.whiten[work.gaps[j], i]
-    for j in range(len(tangent)):
-        combine(rows[g + j], tangent[j], fit.design, rank)
-        fill(rows[g + j, rank:], 0.0, equations - rank)
-    unknowns = g + len(work.first)
-    for i in range(equations):  # The residual (19a).
-        rows[unknowns, i] = work.data[i] - rows[unknowns, i]
-    return solve(work.fit, unknowns, equations)
-
-
-@block
-def _first_state(given: Constants, work: Work) -> bool:
-    """Solve (18): the linear start (22), then Gauss-Newton steps (20)."""
-    folded, first, step = given.folded, work.first, work.fit.solution[work.missing :]
-    _whiten(folded.start, work)
-    if not _regress(folded.start, given.identity, work):
-        return False
-    copy(first, step, len(first))
-    _whiten(folded.refine, work)
-    for _ in range(given.iterations):
-        call(given.lift, first, first, work.lifted)  # (21b)
-        if not _regress(folded.refine, work.lifted, work):
-            return False
-        add_scaled(first, 1.0, step, len(first))
-    return True
-
-
-@block
-def _apply_gain(given: Constants, work: Work, x: Vector, P: Matrix) -> bool:
-    """The estimate (29) and its covariance (27).
-
-    The gain (30a) is a direct part, plus a fit along the tangent that makes it unbiased, (25).
-    """
-    folded, effects, n, g = given.folded, work.effects, len(x), work.missing
-    call(given.lift, work.first, work.first, work.lifted)  # (24)
-    _whiten(folded.final, work)
-    if not _regress(folded.final, work.lifted, work):
-        return False
-    fill(x, 0.0, n)
-    add_product(x, folded.direct, work.window)
-    add_product(x, folded.remainder, work.lifted[n])  # (30b)
-    for i in range(n):
-        copy(P[i], folded.floor[i], n)
-        fill(effects[g + i], 0.0, n)
-        add_product(effects[g + i], folded.remainder, work.lifted[i])
-        for j in range(g):
-            effects[j, i] = folded.direct[i, work.gaps[j]]
-    return add_effects(x, P, effects[: g + n], work.fit)
+@kernel
+def _koopman_fir(
+    given: Constants, memory: Memory, work: Work, samples: Samples, results: Results
+) -> int:
+    window, n, start = memory.window, len(work.first), memory.row
+    memory.row = 0
+    for k in range(start, len(samples.y)):
+        slide(window, samples.y[k], samples.u[k], samples.angles)
+        _gather(window, work)
+        if window.seen < given.horizon or len(window.y) - work.missing < n:
+            not_valid(results, k)
+        elif work.missing + n > len(work.effects):  # So many gaps that a fold of its own is faster.
+            memory.row = k + 1
+            return HANDED_OVER
+        elif not estimate_row(given, memory.outside, work, results, k):
+            return k
+    return len(samples.y)
 
 
 @kernel
-def _koopman_fir(
-    given: Constants, window: Window, work: Work, samples: Samples, results: Results
-) -> int:
-    for k in range(len(samples.y)):
-        x, P = results.x[k], results.P[k]
-        slide(window, samples.y[k], samples.u[k], samples.angles)
-        _gather(window, work)
-        enough = window.seen >= given.horizon and len(window.y) - work.missing >= len(x)
-        if not (enough and _first_state(given, work) and _apply_gain(given, work, x, P)):
-            not_valid(results, k)
-        elif not all_finite(x):
-            return k
-    return len(samples.y)
+def _own_fold(given: Constants, memory: Memory, work: Work, results: Results) -> bool:
+    return estimate_row(given, memory.outside, work, results, memory.row - 1)
 
 
 class KoopmanFIRFilter(Estimator):
@@ -162,14 +96,20 @@ class KoopmanFIRFilter(Estimator):
     alpha : float, optional
         The share, from 0 to 1, of the global linearisation error that the local one is
         assumed to keep.
-    iterations : int, optional
-        Gauss-Newton steps.
+    iterations : int or None, optional
+        Gauss-Newton steps. The paper takes one. None takes them until the fit has converged.
     Qv : scalar, diagonal or matrix, optional
         Replaces the covariance of the known noise ``v`` of the training data.
     R : scalar, diagonal or matrix, optional
         Adds sensor noise that the training data lacked.
     angles : list of int, optional
         The outputs that are angles. They are unwrapped from their first sample on.
+
+    Warns
+    -----
+    KcompanionWarning
+        From a run, if more iterations would move an estimate by two standard deviations, if it
+        leaves the training data, or if a full window does not determine the state.
 
     Examples
     --------
@@ -181,19 +121,27 @@ class KoopmanFIRFilter(Estimator):
     """
 
     _kernel = _koopman_fir
+    _doubts = {
+        OUTSIDE_TRAINING: OUTSIDE,
+        NOT_CONVERGED: "the Gauss-Newton fit has not converged, so x and P may be far off. Pass "
+        "iterations=None to go on until it has. If it never does, shorten the horizon",
+        UNDETERMINED: "the window does not determine the state, so the row is not valid: y does "
+        "not see every state, or not within this horizon. Add a sensor, lengthen the horizon, or "
+        "use KoopmanKalmanFilter, which starts from a guess",
+    }
 
     def __init__(
         self,
         lifted: LiftedModel,
         horizon: int,
         alpha: float = 0.1,
-        iterations: int = 1,
+        iterations: int | None = 1,
         Qv: ArrayLike | None = None,
         R: ArrayLike | None = None,
         *,
         angles: Indices = (),
     ) -> None:
-        checks.instance("lifted", lifted, LiftedModel)
+        lifted = checked("lifted", lifted, LiftedModel)
         (m, inputs), states = lifted.D.shape, lifted.dictionary.symbols
         self.horizon = check_horizon(horizon, m)
         if checks.positive("alpha", alpha, or_zero=True) > 1:
@@ -203,18 +151,48 @@ class KoopmanFIRFilter(Estimator):
                 f"horizon={horizon} is too short: {len(states)} states from {m} output(s) "
                 f"need at least {math.ceil(len(states) / m)}"
             )
-        iterations = checks.count("iterations", iterations, least=0)
-        with np.errstate(over="ignore", invalid="ignore"):
-            folded = fold(lifted, self.horizon, alpha, noise_root(lifted, Qv, R))
-        n, size, lift = len(states), self.horizon * m, lifting(lifted.dictionary).linearization
-        work = Work(
-            window=np.ones(self.horizon * (m + inputs) + 1), gaps=np.zeros(size, int), missing=0,
-            data=np.zeros(size + LANES), equations=0, first=np.zeros(n),
-            lifted=np.zeros((n + 1, len(lifted.A))), fit=LeastSquares.room(size, size + LANES),
-            effects=np.zeros((size, n)),
-        )  # fmt: skip
+        steps = (
+            UNTIL_CONVERGED
+            if iterations is None
+            else checks.count("iterations", iterations, least=0)
+        )
+        self._folder = Folder(lifted, self.horizon, alpha, noise_root(lifted, Qv, R))
+        self._lift = lifting(lifted.dictionary).linearization
+        n, N, folded = len(states), len(lifted.A), self._folder.fold()
+        # Gaps as unknowns cost gaps² · horizon, and a fold of its own costs N³ · horizon.
+        gaps = min(self.horizon * m - n, 40 + int(math.sqrt(N**3 / m)))
+        self._hands_over = gaps < self.horizon * m - n
         super().__init__(
-            Constants(self.horizon, iterations, lift, np.eye(n + 1, n), folded),
-            Window.empty(self.horizon, m, inputs), work=work,
+            Constants(
+                self.horizon, steps, self._lift, np.eye(n + 1, n), folded, Region.of(lifted),
+                self._folder.width,
+            ),
+            Memory(Window.empty(self.horizon, m, inputs), np.zeros(1, np.int64), row=0),
+            work=Work.room(folded, gaps),
             states=states, outputs=m, inputs=inputs, dt=lifted.dt, angles=angles,
         )  # fmt: skip
+
+    def _bind(
+        self, memory: Packed, work: Packed, samples: Packed[Samples], results: Packed[Results]
+    ) -> Callable[[], int]:
+        go_on = super()._bind(memory, work, samples, results)
+
+        def with_own_folds() -> int:
+            while (done := go_on()) == HANDED_OVER:
+                state = memory.view()
+                folded = self._folder.fold(state.window)
+                given = Packed(dataclasses.replace(self._constants.view(), folded=folded))
+                room = Packed(Work.room(folded, gaps=0))
+                if not _own_fold.entry(
+                    given.address, memory.address, room.address, results.address
+                ):
+                    return state.row - 1
+            return done
+
+        return with_own_folds if self._hands_over else go_on
+
+    def _review(self, estimate: Estimate, samples: Samples) -> list[str]:
+        return why_none_is_valid(estimate, samples.y, self.horizon)
+
+    def _explain(self, memory: Memory) -> str:
+        return culprit(self._lift, self._work.view().first, np.empty(0))

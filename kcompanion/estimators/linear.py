@@ -1,6 +1,5 @@
 """The steps of the Kalman recursion on a linear system, for the filter and for FIR windows."""
 
-import numpy as np
 from scipy.linalg import block_diag
 
 from ..core import checks
@@ -8,10 +7,9 @@ from ..core.checks import Array
 from ..kernels.algebra import add_product, multiply
 from ..kernels.jit import block
 from ..kernels.records import Matrix, Vector, record
-from ..kernels.roots import triangularize
 from ..kernels.vectors import add_scaled, copy, fill
 from ..models.linear import LinearModel
-from .gaussian import Belief
+from .gaussian import Belief, Prediction, fade
 
 
 @record
@@ -43,28 +41,19 @@ class System:
         noise = block_diag(checks.root(model.R), model.G @ checks.root(model.Q))
         return cls.of(model.A, model.B, model.C, model.D, noise)
 
-    def belief(self, x0: Array, root: Array) -> Belief:
+    def belief(self, x0: Array, root: Array, riders: int = 0, shown: int = 0) -> Belief:
         (m, inputs), width = self.D.shape, len(self.A) + self.sensor.shape[1]
-        return Belief.start(x0, root, m, inputs, width, more=len(self.shared))
+        more = len(self.shared)
+        return Belief.start(x0, root, m, inputs, width, riders=riders, more=more, shown=shown)
 
-    def prediction(self) -> "Prediction":
-        n = len(self.A)
-        width = n + self.sensor.shape[1] + self.process.shape[1]
-        return Prediction(rows=np.zeros((n, width)), gains=np.zeros(n))
-
-
-@record
-class Prediction:
-    """Room for a wide root of the next state's covariance, and for making it square."""
-
-    rows: Matrix
-    gains: Vector
+    def prediction(self, riders: int = 0, fades: bool = False) -> Prediction:
+        n, width = len(self.A), len(self.A) + self.sensor.shape[1]
+        return Prediction.room(n + riders, width * (1 + fades) + self.process.shape[1])
 
 
 @block
 def output_mean(system: System, x: Vector, u: Vector, mean: Vector) -> None:
-    """ŷ = C x + D u, and zero for the rest of the joint vector."""
-    fill(mean, 0.0, len(mean))
+    """Add C x + D u to the first entries."""
     add_product(mean, system.C, x)
     add_product(mean, system.D, u)
 
@@ -92,13 +81,13 @@ def next_mean(system: System, mean: Vector, u: Vector, x: Vector) -> None:
 
 
 @block
-def next_root(system: System, belief: Belief, ahead: Prediction) -> None:
-    """P ← A P Aᵀ + Q, from the root of the joint vector."""
+def next_root(system: System, belief: Belief, ahead: Prediction, fading: float) -> None:
+    """A wide root of A P Aᵀ / λ + Q, from the root of the joint vector."""
     rows, width = belief.rows, belief.rows.shape[1]
     multiply(ahead.rows, system.A, rows[len(system.C) :], width)
+    fade(ahead, len(system.A), width, fading)
     first = len(rows) - len(system.shared)
     for i in range(len(system.shared)):
         add_scaled(ahead.rows[i], 1.0, rows[first + i], width)
     for i in range(len(system.A)):
         copy(ahead.rows[i, width:], system.process[i], system.process.shape[1])
-    triangularize(belief.root, ahead.rows, ahead.rows.shape[1], ahead.gains)

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.assignment import checked
 from ..core.checks import Array, Indices
+from ..core.data import Estimate
 from ..gains.levinson import levinson, order_zero
-from ..gains.stationary import spectral_radius, state_covariance
+from ..gains.stationary import model_scales, spectral_radius, state_covariance
 from ..kernels.algebra import add_product, all_finite, gram
 from ..kernels.jit import block, kernel, routine
 from ..kernels.least_squares import LeastSquares, add_effects, solve
@@ -20,7 +22,7 @@ from ..models.linear import LinearModel
 from .base import Estimator
 from .contract import Results, Samples, not_valid
 from .linear import System
-from .window import Window, check_horizon, slide
+from .window import Window, check_horizon, slide, why_none_is_valid
 from .window_filter import WindowFilter, cross_window
 
 
@@ -144,6 +146,9 @@ class _LinearFIR(Estimator):
             work=exact, states=n, outputs=m, inputs=inputs, dt=model.dt, angles=angles,
         )  # fmt: skip
 
+    def _review(self, estimate: Estimate, samples: Samples) -> list[str]:
+        return why_none_is_valid(estimate, samples.y, self.horizon + 1)
+
 
 class StationaryFIRPredictor(_LinearFIR):
     r"""Park and Kwon's predictor: the best use of the last ``horizon`` outputs of a stable system.
@@ -182,7 +187,7 @@ class StationaryFIRPredictor(_LinearFIR):
     def __init__(
         self, model: LinearModel, horizon: int, *, x0: ArrayLike | None = None, angles: Indices = ()
     ) -> None:
-        checks.instance("model", model, LinearModel)
+        model = checked("model", model, LinearModel)
         A, C = model.A, model.C
         self.horizon = check_horizon(horizon, len(C))
         radius = spectral_radius(A)
@@ -232,12 +237,14 @@ class UnbiasedFIRPredictor(_LinearFIR):
     """
 
     def __init__(self, model: LinearModel, horizon: int, *, angles: Indices = ()) -> None:
-        checks.instance("model", model, LinearModel)
+        model = checked("model", model, LinearModel)
         n, system = len(model.A), System.of_model(model)
         self.horizon = check_horizon(horizon, len(model.C))
 
+        first_root = np.diag(model_scales(model)[0])  # An unknown plus noise is still an unknown.
+
         def window(length: int) -> Exact:
-            return Exact.room(system, np.eye(n), n, length)  # An unknown plus noise is an unknown.
+            return Exact.room(system, first_root, n, length)
 
         shortest = next((N for N in range(1, n + 1) if _solve_window(window(N))), None)
         if shortest is None:

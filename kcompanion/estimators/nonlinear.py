@@ -1,25 +1,26 @@
-"""The extended and unscented Kalman filters, in square-root form."""
-
-import math
+"""The extended Kalman filter, and what the unscented one shares with it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Indices
-from ..kernels.algebra import multiply, wrap
+from ..kernels.algebra import multiply
 from ..kernels.intrinsics import reshaped
-from ..kernels.jit import block, kernel
-from ..kernels.records import Function, Mask, Matrix, Vector, record
-from ..kernels.roots import triangularize
+from ..kernels.jit import block, kernel, routine
+from ..kernels.records import Function, Matrix, Vector, record
+from ..kernels.roots import factor
 from ..kernels.vectors import combine, copy
-from ..models.discrete import DiscreteModel, as_discrete, equations, flow_time
+from ..models.compiled import Compiled
+from ..models.continuous import ContinuousModel
+from ..models.discrete import DiscreteModel
 from ..models.integrate import Flow, advance
 from ..models.linear import LinearModel
-from .base import Estimator
-from .contract import Results, Samples
-from .gaussian import Belief, Readout, update
-from .linear import Prediction
+from ..models.stochastic import Stochastic, stochastic
+from .contract import Results, Samples, report
+from .family import KalmanFamily, settings
+from .gaussian import Belief, Prediction, Settings, fade, innovate, refactor, update
+from .smoother import Trail
 
 
 @record
@@ -27,204 +28,198 @@ class Noisy:
     """f or h, with its noise."""
 
     function: Function
-    flow_time: float  # Zero for a map.
+    size: int  # Of what the function gives.
     noise: Matrix  # A root of the noise's covariance.
     additive: bool
 
 
 @record
-class Spread:
-    """Where the sigma points lie, and the weight that their curvature gets."""
-
-    distance: float
-    adjustment: float
+class Model:
+    f: Noisy
+    h: Noisy
+    flow_time: float  # For a sampled model. Zero for a map.
+    diffusion: Function | None  # For a continuous model: the rates of x, F and Q along the flow,
+    diffusion_size: int  # and how many those are.
 
 
 @record
-class Constants:
-    f: Noisy
-    h: Noisy
-    f_spread: Spread
-    h_spread: Spread
-    readout: Readout
+class Memory:
+    belief: Belief
+    flow: Flow
 
 
 @record
 class Work:
-    point: Vector  # The argument of f or h.
-    centre: Vector  # Its value at the mean, and for the EKF its Jacobians.
-    plus: Vector
-    minus: Vector
-    no_angles: Mask
-    flow: Flow
+    point: Vector  # x, then the start of F and Q for a flow: the identity, and zero.
+    drive: Vector  # u, then for a continuous model the density of its noise.
+    value: Vector  # What f or h gives there.
+    gathered: Matrix  # The Q that a continuous model gathers over an interval,
+    noise: Matrix  # and a root of it.
     ahead: Prediction
+    trail: Trail
+
+
+@routine
+def diffuse(model: Model, x: Vector, dt: float, memory: Memory, work: Work) -> None:
+    """Follow a continuous model for dt. x and F end in ``value``, and a root of Q in ``noise``."""
+    n, out = len(x), work.value[: model.diffusion_size]
+    copy(work.point, x, n)
+    copy(work.drive, memory.belief.held, len(memory.belief.held))
+    advance(model.diffusion, dt, work.point, work.drive, out, memory.flow)  # type: ignore[arg-type]
+    relax(memory.flow, out, n)
+    entry = n + n * n
+    for i in range(n):
+        for j in range(i + 1):
+            work.gathered[i, j] = work.gathered[j, i] = out[entry]
+            entry += 1
+    factor(work.noise, work.gathered)
 
 
 @block
-def _linearize(
-    g: Noisy, x: Vector, root: Matrix, u: Vector, mean: Vector, rows: Matrix, work: Work
-) -> None:
-    """The mean of g(x), and a root [J · root, noise] of its covariance, to first order."""
-    size, n, width = len(mean), len(x), root.shape[1]
-    copy(work.point, x, n)  # The identity follows it, for the start of a flow's Jacobian.
-    advance(g.function, g.flow_time, work.point, u, work.centre, work.flow)
-    copy(mean, work.centre, size)
-    multiply(rows, reshaped(work.centre[size:], size, n), root, width)
-    by_noise = reshaped(work.centre[size * (1 + n) :], size, len(g.noise))
+def relax(flow: Flow, out: Vector, n: int) -> None:
+    """F and Q start each interval with zeros. Let their last values say what is small for them."""
+    for i in range(n, len(out)):
+        flow.least[i] = abs(out[i]) * (1 if i < n + n * n else 10)
+
+
+@block
+def _spread(g: Noisy, noise: Matrix, root: Matrix, mean: Vector, rows: Matrix, work: Work) -> None:
+    """From g's value and Jacobians: its mean, and the root [J · root, noise] of its covariance."""
+    size, n, width, value = len(mean), len(root), root.shape[1], work.value
+    copy(mean, value, size)
+    multiply(rows, reshaped(value[size:], size, n), root, width)
+    by_noise = reshaped(value[size * (1 + n) :], size, len(noise))
     for i in range(size):
         if g.additive:
-            copy(rows[i, width:], g.noise[i], g.noise.shape[1])
+            copy(rows[i, width:], noise[i], noise.shape[1])
         else:
-            combine(rows[i, width:], by_noise[i], g.noise, g.noise.shape[1])
+            combine(rows[i, width:], by_noise[i], noise, noise.shape[1])
+
+
+@record
+class Constants:
+    model: Model
+    settings: Settings
+
+
+@block
+def _predict(given: Constants, dt: float, memory: Memory, work: Work) -> None:
+    """x ← f(x), P ← F P Fᵀ + Q"""
+    model, belief, f = given.model, memory.belief, given.model.f
+    n, m, width = len(belief.x), len(belief.counted), belief.rows.shape[1]
+    x, out = belief.mean[m : m + n], work.value[: f.size]
+    if model.diffusion:
+        diffuse(model, x, dt, memory, work)
+    else:
+        copy(work.point, x, n)
+        advance(f.function, model.flow_time, work.point, belief.held, out, memory.flow)
+        if model.flow_time:
+            relax(memory.flow, out, n)
+    noise = work.noise if model.diffusion else f.noise
+    _spread(f, noise, belief.rows[m : m + n], belief.x, work.ahead.rows, work)
+    fade(work.ahead, n, width, given.settings.fading)
+    refactor(belief, work.ahead, width, work.trail)
+
+
+@block
+def _expect(h: Noisy, u: Vector, memory: Memory, work: Work) -> None:
+    """ŷ = h(x), cov(y) = H P Hᵀ + R"""
+    belief = memory.belief
+    advance(h.function, 0.0, belief.x, u, work.value[: h.size], memory.flow)
+    _spread(h, h.noise, belief.root, belief.mean[: len(belief.counted)], belief.rows, work)
 
 
 @kernel
 def _extended(
-    given: Constants, belief: Belief, work: Work, samples: Samples, results: Results
+    given: Constants, memory: Memory, work: Work, samples: Samples, results: Results
 ) -> int:
-    m, ahead = len(samples.angles), work.ahead
-    outputs, filtered, filtered_root = belief.mean[:m], belief.mean[m:], belief.rows[m:]
-    for k in range(len(samples.y)):
-        if belief.started:  # x ← f(x), P ← F P Fᵀ + Q
-            _linearize(given.f, filtered, filtered_root, belief.held, belief.x, ahead.rows, work)
-            triangularize(belief.root, ahead.rows, ahead.rows.shape[1], ahead.gains)
-        # ŷ = h(x), cov(y) = H P Hᵀ + R
-        _linearize(given.h, belief.x, belief.root, samples.u[k], outputs, belief.rows, work)
-        if not update(belief, given.readout, samples, results, k):
-            return k
-    return len(samples.y)
-
-
-@block
-def _sigma_point(g: Noisy, x: Vector, root: Matrix, pair: int, step: float, point: Vector) -> None:
-    """The mean, moved along one column of the state's root or of the noise's."""
-    n = len(x)
-    for i in range(n):
-        point[i] = x[i] + (step * root[i, pair] if 0 <= pair < n else 0.0)
-    if not g.additive:
-        for i in range(len(g.noise)):
-            point[n + i] = step * g.noise[i, pair - n] if pair >= n else 0.0
-
-
-@block
-def _unscented_transform(
-    g: Noisy,
-    spread: Spread,
-    angles: Mask,
-    x: Vector,
-    root: Matrix,
-    u: Vector,
-    mean: Vector,
-    rows: Matrix,
-    work: Work,
-) -> None:
-    """The mean of g(x), and a root of its covariance, from sigma points.
-
-    Each pair of points gives two columns: its slope, and its curvature, which is adjusted so that
-    the centre point needs no column and no negative weight.
-    """
-    n, size, distance = len(x), len(mean), spread.distance
-    pairs = n if g.additive else n + g.noise.shape[1]
-    for index in range(-1, 2 * pairs):  # The centre, then plus and minus for each pair.
-        pair, second = index >> 1, index & 1
-        _sigma_point(g, x, root, pair, -distance if second else distance, work.point)
-        out = work.centre if index < 0 else work.minus if second else work.plus
-        advance(g.function, g.flow_time, work.point, u, out, work.flow)
-        if index > 0 and second:
-            for i in range(size):
-                up, down = work.plus[i] - work.centre[i], work.minus[i] - work.centre[i]
-                if angles[i]:
-                    up, down = wrap(up), wrap(down)
-                rows[i, pair] = (up - down) * (0.5 / distance)
-                rows[i, pairs + pair] = (up + down) * (0.5 / distance)
-    for i in range(size):
-        bend = 0.0
-        for pair in range(pairs):
-            bend += rows[i, pairs + pair]
-        mean[i] = work.centre[i] + bend / distance
-        for pair in range(pairs):
-            rows[i, pairs + pair] += spread.adjustment * bend
-        if g.additive:
-            copy(rows[i, 2 * n :], g.noise[i], g.noise.shape[1])
-
-
-@kernel
-def _unscented(
-    given: Constants, belief: Belief, work: Work, samples: Samples, results: Results
-) -> int:
-    m, ahead, root = len(samples.angles), work.ahead, belief.root
-    outputs, filtered, filtered_root = belief.mean[:m], belief.mean[m:], belief.rows[m:]
+    belief = memory.belief
     for k in range(len(samples.y)):
         if belief.started:
-            triangularize(root, filtered_root, filtered_root.shape[1], ahead.gains)
-            _unscented_transform(
-                given.f, given.f_spread, work.no_angles, filtered, root, belief.held,
-                belief.x, ahead.rows, work,
-            )  # fmt: skip
-            triangularize(root, ahead.rows, ahead.rows.shape[1], ahead.gains)
-        _unscented_transform(
-            given.h, given.h_spread, samples.angles, belief.x, root, samples.u[k],
-            outputs, belief.rows, work,
-        )  # fmt: skip
-        if not update(belief, given.readout, samples, results, k):
+            _predict(given, samples.dt[k] if given.model.diffusion else 0.0, memory, work)
+            report(memory.flow, results, k)
+        _expect(given.model.h, samples.u[k], memory, work)
+        innovate(belief, given.settings, samples, results, k)
+        if not update(belief, given.settings, work.trail, samples, results, k):
             return k
     return len(samples.y)
 
 
-class _NonlinearKalman(Estimator):
-    _has_residual = True
-
-    def _setup(
+class NonlinearKalman(KalmanFamily):
+    def _prepare(
         self,
-        model: DiscreteModel,
+        system: Stochastic,
+        f: Compiled,
+        h: Compiled,
         x0: ArrayLike,
         P0: ArrayLike,
-        angles: Indices,
-        spreads: list[Spread] | None,
-    ) -> None:
-        n, m, inputs, time = len(model.x), len(model.h), len(model.u), flow_time(model)
-        F, H = equations(model)
-        if spreads:
-            functions = F.value, H.value
-        else:
-            functions = F.variation if time else F.linearization, H.linearization
-        f = Noisy(functions[0], time, F.noise_gain @ checks.root(model.Q), F.additive)
-        h = Noisy(functions[1], 0.0, H.noise_gain @ checks.root(model.R), H.additive)
+        gate: float | None,
+        forgetting: float,
+    ) -> Model:
+        n, F, H = len(system.f.x), system.f, system.h
+        self._system, self._continuous = system, system.density is not None
+        self._settings, self._x0 = settings(n, gate, forgetting), checks.vector("x0", x0, n)
+        self._root = np.linalg.qr(checks.root(checks.covariance("P0", P0, n)).T).R.T
+        diffusion = F.diffusion if self._continuous else None
+        self._functions = [f, h, diffusion] if diffusion else [f, h]
+        self._model = Model(
+            Noisy(f, len(f.expressions), F.noise_gain @ checks.root(system.Q), F.additive),
+            Noisy(h, len(h.expressions), H.noise_gain @ checks.root(system.R), H.additive),
+            system.flow_time, diffusion, len(diffusion.expressions) if diffusion else 0,
+        )  # fmt: skip
+        return self._model
 
-        def columns(g: Noisy, before: int) -> int:
-            noises = g.noise.shape[1]
-            return before + noises if not spreads else 2 * n + noises * (1 if g.additive else 2)
+    def _begin(self, constants: object, angles: Indices) -> None:
+        f, h, (memory, work) = self._system.f, self._system.h, self._room(Trail.room(0, self._root))
+        KalmanFamily.__init__(
+            self, constants, memory, work=work, states=f.x, outputs=len(h.expressions),
+            inputs=len(f.u), dt=self._system.dt, angles=angles,
+        )  # fmt: skip
 
-        root = np.linalg.qr(checks.root(checks.covariance("P0", P0, n)).T).R.T
-        belief = Belief.start(checks.vector("x0", x0, n), root, m, inputs, columns(h, n))
-        width, longest = belief.rows.shape[1], max(n, m) * (1 + n + len(f.noise) + len(h.noise))
-        point = np.zeros(longest)
+    def _shared_room(self, trail: Trail, width: int, next_width: int) -> tuple[Memory, Work]:
+        """The widths are those of the roots of y's covariance and of the next state's."""
+        system, model, n = self._system, self._model, len(self._x0)
+        riders, inputs = n * bool(len(trail.S)), len(system.f.u)
+        longest = max(model.f.size, model.h.size, model.diffusion_size, n + n * n)
+        point = np.zeros(longest + len(model.f.noise) + len(model.h.noise))
         point[n : n + n * n : n + 1] = 1.0
-        work = Work(
-            point, centre=np.zeros(longest), plus=np.zeros(longest), minus=np.zeros(longest),
-            no_angles=np.zeros(n, bool),
-            flow=Flow.room(n if spreads else n + n * n),
-            ahead=Prediction(np.zeros((n, columns(f, width))), np.zeros(n)),
-        )  # fmt: skip
-        f_spread, h_spread = spreads or [Spread(0.0, 0.0)] * 2
-        Estimator.__init__(
-            self, Constants(f, h, f_spread, h_spread, Readout(np.arange(n), False)), belief,
-            work=work, states=model.x, outputs=m, inputs=inputs, dt=model.dt, angles=angles,
+        density = np.zeros(0) if system.density is None else system.density[np.tril_indices(n)]
+        drive, flowing = np.append(np.zeros(inputs), density), model.flow_time or model.diffusion
+        belief = Belief.start(
+            self._x0, self._root, len(system.h.expressions), inputs, width, riders=riders
+        )
+        noises = max(len(system.f.noise), len(system.h.noise))
+        flow = Flow.room(
+            longest if flowing else 0, len(drive), len(point) if flowing else n + noises
+        )
+        return Memory(belief, flow), Work(
+            point, drive, value=np.zeros(longest), gathered=np.zeros((n, n)),
+            noise=np.zeros((n, n)), ahead=Prediction.room(n + riders, next_width), trail=trail,
         )  # fmt: skip
 
+    def _explain(self, memory: Memory) -> str:
+        return memory.flow.explain(*self._functions)
 
-class ExtendedKalmanFilter(_NonlinearKalman):
+
+class ExtendedKalmanFilter(NonlinearKalman):
     r"""The extended Kalman filter: a Kalman filter on the model linearised at the estimate.
 
     .. math:: P \leftarrow F P F^\top + Q, \qquad F = \partial f / \partial x |_{\hat x}
 
+    On a `ContinuousModel` it follows any increasing times. It integrates F and the noise that each
+    interval gathers along with the state, which is exact for a linear model.
+
     Parameters
     ----------
-    model : DiscreteModel or LinearModel
+    model : DiscreteModel, LinearModel or ContinuousModel
     x0, P0 : array_like
         The mean and covariance of ``x[0]`` before ``y[0]`` is seen.
-    angles : list of int, optional
-        The outputs that are angles.
+    Q : scalar, diagonal or matrix
+        For a continuous model only: the spectral density of white noise added to f.
+    dt : float, optional
+        For a continuous model only: the sample time, used when no times are given.
+    gate, forgetting, angles
+        As for `KalmanFilter`.
 
     Examples
     --------
@@ -238,65 +233,23 @@ class ExtendedKalmanFilter(_NonlinearKalman):
 
     def __init__(
         self,
-        model: DiscreteModel | LinearModel,
+        model: DiscreteModel | LinearModel | ContinuousModel,
         x0: ArrayLike,
         P0: ArrayLike,
         *,
+        Q: ArrayLike | None = None,
+        dt: float | None = None,
+        gate: float | None = None,
+        forgetting: float = 1.0,
         angles: Indices = (),
     ) -> None:
-        self._setup(as_discrete(model), x0, P0, angles, None)
+        system = stochastic(model, Q, dt)
+        f = system.f.variation if system.flow_time else system.f.linearization
+        f = system.f.diffusion if system.density is not None else f
+        compiled = self._prepare(system, f, system.h.linearization, x0, P0, gate, forgetting)
+        self._begin(Constants(compiled, self._settings), angles)
 
-
-class UnscentedKalmanFilter(_NonlinearKalman):
-    r"""The unscented Kalman filter, which passes sigma points through the model.
-
-    .. math:: \hat x \pm \alpha \sqrt{n + \kappa}\, (\text{columns of the Cholesky factor of } P)
-
-    The points are drawn afresh for the measurement. Noise that is not additive gets its own.
-
-    Parameters
-    ----------
-    model : DiscreteModel or LinearModel
-    x0, P0 : array_like
-        The mean and covariance of ``x[0]`` before ``y[0]`` is seen.
-    alpha, beta, kappa : float, optional
-        The parameters of the scaled unscented transform.
-    angles : list of int, optional
-        The outputs that are angles.
-
-    Examples
-    --------
-    >>> x = sp.Symbol("x")
-    >>> model = kc.DiscreteModel(x=[x], f=[x], h=[x**2], Q=1e-2, R=1e-2)
-    >>> kc.UnscentedKalmanFilter(model, x0=1, P0=1).run([4.0] * 20).x[-1].round(2).tolist()
-    [2.0]
-    """
-
-    _kernel = _unscented
-
-    def __init__(
-        self,
-        model: DiscreteModel | LinearModel,
-        x0: ArrayLike,
-        P0: ArrayLike,
-        *,
-        alpha: float = 1.0,
-        beta: float = 2.0,
-        kappa: float = 0.0,
-        angles: Indices = (),
-    ) -> None:
-        model = as_discrete(model)
-        alpha, beta = checks.positive("alpha", alpha), checks.positive("beta", beta, or_zero=True)
-        kappa = float(checks.vector("kappa", kappa, 1)[0])
-        spreads = []
-        for function, noise in zip(equations(model), (model.w, model.v)):
-            pairs = len(model.x) + (0 if function.additive else len(noise))
-            variance = alpha**2 * (pairs + kappa)
-            if variance <= 0 or alpha**2 * kappa + beta * pairs < 0:
-                raise ValueError(
-                    f"kappa={kappa} is too negative for alpha={alpha} and beta={beta}: "
-                    "the covariance could become indefinite"
-                )
-            stretch = math.sqrt((alpha**2 * kappa + beta * pairs) / variance)
-            spreads.append(Spread(math.sqrt(variance), (stretch - 1) / pairs))
-        self._setup(model, x0, P0, angles, spreads)
+    def _room(self, trail: Trail) -> tuple[Memory, Work]:
+        width = len(self._x0) + self._model.h.noise.shape[1]
+        faded = width * bool(self._settings.fading)
+        return self._shared_room(trail, width, width + self._model.f.noise.shape[1] + faded)

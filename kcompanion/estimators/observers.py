@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.assignment import checked
 from ..core.checks import Indices
 from ..gains.certificate import Design
 from ..kernels.algebra import add_product, all_finite, wrap
@@ -21,12 +22,13 @@ from ..kernels.vectors import add_scaled, copy, dot, fill
 from ..lifting.dictionary import lifting
 from ..lifting.gedmd import Generator
 from ..lifting.observer_form import ObserverForm, numeric
-from ..models.compiled import Compiled
+from ..models.compiled import Compiled, culprit, finite_at
 from .base import Estimator
-from .contract import Results, Samples
+from .contract import MISSED_TOLERANCE, Results, Samples, doubt
 
-TOLERANCE = 1e-5  # Between the first- and second-order steps, relative to the state.
+TOLERANCE = 1e-5  # Between the first- and second-order steps, relative to each coordinate.
 MOST_STEPS = 4096
+DOUBTFUL = 1e-3  # An error at MOST_STEPS, relative to the coordinate's largest value so far.
 
 
 @record
@@ -35,6 +37,8 @@ class Constants:
     C: Matrix
     L: Matrix
     Cx: Matrix
+    centre: Vector  # x = Cx z + centre
+    y0: Vector  # y = C z + y0
     psi: Function | None
 
 
@@ -43,6 +47,7 @@ class Memory:
     z: Vector
     last: Vector  # The previous y,
     held: Vector  # and u.
+    peak: Vector  # Of each coordinate so far.
     steps: int  # How many the last interval needed.
     exponential: Exponential  # Of A − LC,
     h: float  # for this step
@@ -58,6 +63,7 @@ class Work:
     old: Vector  # and before it.
     force: Vector  # Ψ before the step.
     later: Vector
+    error: Vector  # The mean square of the steps' corrections.
 
 
 @block
@@ -86,8 +92,8 @@ def _injection(given: Constants, y: Vector, angles: Mask, memory: Memory, work: 
     for i in range(len(y)):
         if not math.isnan(y[i]):
             estimate = dot(given.C[i], z, N)
-            first = estimate if math.isnan(memory.last[i]) else memory.last[i]
-            rise = y[i] - first
+            first = estimate if math.isnan(memory.last[i]) else memory.last[i] - given.y0[i]
+            rise = y[i] - given.y0[i] - first
             if angles[i]:
                 first, rise = estimate + wrap(first - estimate), wrap(rise)
             for row in range(N):
@@ -96,13 +102,13 @@ def _injection(given: Constants, y: Vector, angles: Mask, memory: Memory, work: 
 
 
 @block
-def _cross(given: Constants, h: float, steps: int, memory: Memory, work: Work) -> float:
-    """Surana's (45), or Ye and Tang's (11), across one interval. Returns the error estimate."""
+def _cross(given: Constants, h: float, steps: int, memory: Memory, work: Work) -> None:
+    """Surana's (45), or Ye and Tang's (11), across one interval."""
     new, old, force, later = work.new, work.old, work.force, work.later
     E, phi1, phi2 = memory.exponential.E, memory.exponential.phi1, memory.exponential.phi2
     z, n = memory.z, len(memory.z)
     copy(new, z, n)
-    error = 0.0
+    fill(work.error, 0.0, n)
     for step in range(steps):
         copy(old, new, n)
         fill(force, 0.0, n)
@@ -119,8 +125,18 @@ def _cross(given: Constants, h: float, steps: int, memory: Memory, work: Work) -
             for i in range(n):
                 correction = h * dot(phi2[i], later, n)
                 new[i] += correction
-                error += correction**2 / steps
-    return math.sqrt(error / (dot(z, z, n) + dot(new, new, n) + 1e-290))
+                work.error[i] += correction**2 / steps
+
+
+@block
+def _relative_error(memory: Memory, work: Work, past: float) -> float:
+    """The largest, with each coordinate's size raised by this share of its ``past`` peak."""
+    worst = 0.0
+    for i in range(len(work.error)):
+        size = math.hypot(memory.z[i], work.new[i]) + past * memory.peak[i] + 1e-290
+        error = math.sqrt(work.error[i]) / size
+        worst = max(worst, error) if math.isfinite(error) else math.inf
+    return worst
 
 
 @kernel
@@ -135,17 +151,21 @@ def _observer(
             steps = memory.steps
             while True:
                 _discretize(given, y, dt / steps, memory, work)
-                error = _cross(given, dt / steps, steps, memory, work)
-                if error <= TOLERANCE or not given.psi or steps >= MOST_STEPS:
+                _cross(given, dt / steps, steps, memory, work)
+                error = _relative_error(memory, work, 0.1) if given.psi else 0.0
+                if error <= TOLERANCE or steps >= MOST_STEPS:
                     break
                 steps *= 2
             memory.steps = steps // 2 if steps > 1 and error < TOLERANCE / 16 else steps
-            copy(z, work.new, len(z))
-        if not all_finite(z):
-            return k
+            if not all_finite(work.new):
+                return k
+            if error > TOLERANCE and _relative_error(memory, work, 1.0) > DOUBTFUL:
+                doubt(results, MISSED_TOLERANCE, k)
+            for i in range(len(z)):
+                z[i], memory.peak[i] = work.new[i], max(memory.peak[i], abs(z[i]))
         copy(memory.last, y, len(y))
         copy(memory.held, samples.u[k], len(memory.held))
-        fill(x, 0.0, len(x))
+        copy(x, given.centre, len(x))
         add_product(x, given.Cx, z)
     return len(samples.y)
 
@@ -164,24 +184,32 @@ class _ConstantGain(Estimator):
     ) -> None:
         psi = None
         if isinstance(model, Generator):
+            model = checked("generator", model, Generator)
             A, C, Cx, lift = model.A, model.C, model.T, lifting(model.dictionary).values
             states, inputs = model.dictionary.symbols, 0
+            centre, y0 = lifting(model.dictionary).centre, model.y0
         else:
             A, C, Cx, lift = numeric(model)
             states, inputs = model.model.x, len(model.model.u)
+            centre, y0 = np.zeros(len(Cx)), np.zeros(len(C))
             psi = Compiled(model.z, model.model.u, model.Psi) if any(model.Psi) else None
         (m, N), L = C.shape, design.L if isinstance(design, Design) else design
         L = np.zeros((N, m)) if L is None else checks.matrix("the design's gain L", L, N, m)
         memory = Memory(
-            z=lift(checks.vector("x0", x0, len(states))[None])[0], last=np.zeros(m),
-            held=np.zeros(inputs), steps=1, exponential=Exponential.room(N), h=0.0,
+            z=finite_at(lift, checks.vector("x0", x0, len(states))), last=np.zeros(m),
+            held=np.zeros(inputs), peak=np.zeros(N), steps=1,
+            exponential=Exponential.room(N), h=0.0,
             missing=np.zeros(m, bool),
         )  # fmt: skip
-        work = Work(np.zeros((N, N)), *np.zeros((6, N)))
+        work = Work(np.zeros((N, N)), *np.zeros((7, N)))
         Estimator.__init__(
-            self, Constants(A, C, L, Cx, psi), memory, work=work,
+            self, Constants(A, C, L, Cx, centre, y0, psi), memory, work=work,
             states=states, outputs=m, inputs=inputs, dt=dt, angles=angles,
         )  # fmt: skip
+
+    def _explain(self, memory: Memory) -> str:
+        psi = self._constants.view().psi
+        return culprit(psi, memory.z, memory.held) if isinstance(psi, Compiled) else ""
 
 
 class LinearObserver(_ConstantGain):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Array, Indices
 from ..core.data import Estimate
+from ..core.scaling import deviations, lengths
 from ..kernels.algebra import all_finite, wrap
 from ..kernels.intrinsics import call
 from ..kernels.jit import block, kernel, routine
@@ -15,12 +16,13 @@ from ..kernels.least_squares import LeastSquares, solve
 from ..kernels.records import Function, Mask, Matrix, Vector, record
 from ..kernels.roots import condition, correct
 from ..kernels.vectors import copy, fill
+from ..models.compiled import culprit
 from ..models.continuous import ContinuousModel
 from ..models.expansion import Effects
 from ..models.integrate import Flow, integrator
 from .base import Estimator
-from .contract import Results, Samples
-from .lookahead import look_ahead
+from .contract import Results, Samples, report
+from .lookahead import gain, look_ahead, loop_doubts
 
 
 @record
@@ -37,6 +39,7 @@ class Constants:
 class Memory:
     state: Vector  # x, then the integral of d over the interval.
     held: Vector
+    flow: Flow
 
 
 @record
@@ -50,7 +53,6 @@ class Work:
     gains: Matrix
     variances: Vector
     fit: LeastSquares
-    flow: Flow
 
 
 @routine
@@ -63,7 +65,7 @@ def _model_error(given: Constants, x: Vector, work: Work) -> None:
         miss = work.y[i] - terms[q, i]
         terms[q, i] = wrap(miss) if work.angles[i] else miss
         copy(work.noise[i], given.R_root[i], m)
-    condition(work.noise, m, work.y, work.gains, variances)
+    condition(work.noise, work.y, work.gains, variances)
     for j in range(q + 1):
         correct(terms[j], work.gains, variances)
         for i in range(m):  # The term in R⁻¹,
@@ -110,7 +112,8 @@ def _predictive(
             _set_interval(memory.held, samples, k, work)
             if given.hold:
                 _model_error(given, state, work)
-            _integrate((given, work), state, dt, work.flow)
+            _integrate((given, work), state, dt, memory.flow)
+            report(memory.flow, results, k)
         if not all_finite(state):
             return k
         copy(memory.held, samples.u[k], len(memory.held))
@@ -118,6 +121,9 @@ def _predictive(
         for j in range(q):
             results.d[k, j] = state[n + j] / dt
         call(given.output, state, samples.u[k], residual)
+        if not all_finite(residual):
+            copy(memory.flow.failed_x, state, n)
+            return k
         for i in range(len(y)):  # (27)
             residual[i] = wrap(y[i] - residual[i]) if samples.angles[i] else y[i] - residual[i]
     return len(samples.y)
@@ -150,6 +156,11 @@ class PredictiveFilter(Estimator):
         less but lags the measurements. The result then holds its mean over the interval.
     angles : list of int, optional
         The outputs that are angles.
+
+    Warns
+    -----
+    KcompanionWarning
+        From a run, if the loop, linearised along the estimates, is unstable or rings.
 
     Attributes
     ----------
@@ -195,14 +206,21 @@ class PredictiveFilter(Estimator):
             y=np.zeros(m), angles=np.zeros(m, bool), interval=np.zeros(2 * p + 1),
             drive=np.zeros(p + q), terms=np.zeros((q + 1, m)), noise=np.zeros((m, m)),
             gains=np.zeros((m, m)), variances=np.zeros(m), fit=LeastSquares.room(q, m + q),
-            flow=Flow.room(len(x0) + q),
         )  # fmt: skip
+        memory = Memory(np.append(x0, np.zeros(q)), np.zeros(p), Flow.room(len(x0) + q, 0))
+        self._hold = bool(hold)
         super().__init__(
-            constants, Memory(np.append(x0, np.zeros(q)), np.zeros(p)), work=work,
+            constants, memory, work=work,
             states=model.x, outputs=m, inputs=p, dt=dt, angles=angles, extra=q,
         )  # fmt: skip
-        free = np.linalg.svd(self.W)[2][np.linalg.matrix_rank(self.W) :].T
-        if free.size and np.linalg.matrix_rank(ahead.typical(x0, 1.0) @ free).max() < free.shape[1]:
+        size = deviations(self.W)
+        W = self.W / np.outer(size, size)
+        free = np.linalg.svd(W)[2][np.linalg.matrix_rank(W) :].T / size[:, None]
+        reach = ahead.typical(x0, dt or 1.0) @ free / deviations(self._R)[:, None]
+        if (
+            free.size
+            and max(np.linalg.matrix_rank(M / lengths(M, 0)) for M in reach) < free.shape[1]
+        ):
             raise ValueError(
                 f"W is singular, and {m} output(s) do not determine the {free.shape[1]} "
                 "component(s) of d that it leaves free: make W positive definite"
@@ -219,8 +237,7 @@ class PredictiveFilter(Estimator):
         checks.instance("estimate", estimate, Estimate)
         u = checks.inputs(u, self._inputs, len(estimate))
         LS, ahead = self._ahead.terms(estimate.x[:-1], u[:-1], u[1:], np.diff(estimate.t))
-        weighted = LS.mT @ np.linalg.inv(self._R)
-        M = np.linalg.pinv(weighted @ LS + self.W) @ weighted
+        M = gain(LS, self._R, self.W)
         gap = ahead - self._ahead.output(estimate.x[1:], u[1:])
         moments = M @ (gap[:, :, None] * gap[:, None, :] + self._R) @ M.mT
         return np.concatenate([moments, np.full((1, *self.W.shape), np.nan)])
@@ -230,3 +247,33 @@ class PredictiveFilter(Estimator):
         estimate.d = np.roll(results.d[: len(t)], -1, axis=0)
         estimate.d[-1:] = np.nan
         return estimate
+
+    def _poles(self, x: Array, u: Array, d: Array, dt: Array) -> Array:
+        return self._ahead.poles(x, u, d, dt, self._R, self.W, self._hold)
+
+    def _review(self, estimate: Estimate, samples: Samples) -> list[str]:
+        if len(estimate) < 2 or estimate.d is None:
+            return []
+        k = np.unique(np.linspace(0, len(estimate) - 2, 10).astype(int))
+        poles = self._poles(estimate.x[k], samples.u[k], estimate.d[k], samples.dt[k + 1])
+        return loop_doubts(poles, self._hold)
+
+    def _review_step(self, samples: Samples, results: Results) -> list[str]:
+        if samples.dt[0] > 0:
+            self._met += (self._poles(results.x, samples.u, results.d, samples.dt),)
+        return loop_doubts(np.vstack(self._met), self._hold) if len(self._met) > 2 else []
+
+    def reset(self) -> None:
+        """Return `step` to its start."""
+        super().reset()
+        self._met: tuple[Array, ...] = ()  # The loop's poles at some of the steps so far.
+
+    def _explain(self, memory: Memory) -> str:
+        x, work = memory.flow.failed_x, self._work.view()
+        if memory.flow.exhausted:
+            return memory.flow.explain()
+        return (
+            culprit(self._ahead.output, x, memory.held)
+            or culprit(self._ahead.series, x, work.interval)
+            or culprit(self._ahead.field, x, work.drive)
+        )

@@ -4,9 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.assignment import checked
 from ..core.checks import Indices
+from ..core.data import Estimate, Trajectory
+from ..core.scaling import deviations
 from ..gains.robust_kalman import worst_case
 from ..models.linear import LinearModel
+from .family import settings
 from .kalman import LinearKalman
 from .linear import System
 
@@ -30,7 +34,8 @@ class RobustKalmanPredictor(LinearKalman):
     H2 : array_like, (outputs, i), optional
         Zero by default.
     epsilon : float, optional
-        The design's free scalar. By default, the one that makes the bound's trace least.
+        The design's free scalar. By default, the one that makes the bound's trace least. A trace
+        depends on the states' units, and so does the default E. Give both, and the result does not.
     x0 : array_like, optional
         The mean of ``x[0]``. Zero by default.
     angles : list of int, optional
@@ -55,7 +60,7 @@ class RobustKalmanPredictor(LinearKalman):
     [[2.2]]
     """
 
-    _predictor = True
+    _predictor, _has_likelihood = True, False
 
     def __init__(
         self,
@@ -68,7 +73,7 @@ class RobustKalmanPredictor(LinearKalman):
         x0: ArrayLike | None = None,
         angles: Indices = (),
     ) -> None:
-        checks.instance("model", model, LinearModel)
+        model = checked("model", model, LinearModel)
         m, n = model.C.shape
         H1 = checks.matrix("H1", H1, rows=n)
         H2 = np.zeros((m, H1.shape[1])) if H2 is None else checks.matrix("H2", H2, m, H1.shape[1])
@@ -76,8 +81,17 @@ class RobustKalmanPredictor(LinearKalman):
         epsilon = None if epsilon is None else checks.positive("epsilon", epsilon)
         A, C, noise, P, self.epsilon = worst_case(model, np.vstack([H2, H1]), E, epsilon)
         innovation = C @ P @ C.T + noise[:m] @ noise[:m].T
-        self.gain = (A @ P @ C.T + noise[m:] @ noise[:m].T) @ np.linalg.pinv(innovation)
+        scale = np.outer(*[deviations(innovation)] * 2)
+        self.gain = (A @ P @ C.T + noise[m:] @ noise[:m].T) @ (
+            np.linalg.pinv(innovation / scale) / scale
+        )
         self.A, self.C, self.bound = A, C, P
         x0 = np.zeros(n) if x0 is None else checks.vector("x0", x0, n)
         system = System.of(A, model.B, C, model.D, noise)
-        self._setup(system, range(n), x0, checks.root(P), states=n, dt=model.dt, angles=angles)
+        self._setup(system, settings(n), x0, checks.root(P), states=n, dt=model.dt, angles=angles)
+
+    def smooth(
+        self, y: Trajectory | ArrayLike, u: ArrayLike | None = None, *, t: ArrayLike | None = None
+    ) -> Estimate:
+        """Refused, for any ``y``, ``u`` and ``t``: the bound holds for prediction only."""
+        raise ValueError("the robust bound holds for prediction only: use KalmanFilter.smooth")

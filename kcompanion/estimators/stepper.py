@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import checks
+from ..core import checks, times
 from ..core.checks import Array
 from ..kernels.records import Packed
 from .contract import Results, Samples
@@ -28,7 +28,8 @@ class Stepper:
         self.clock, self.count = clock, 0
         row = self.samples.view()
         self.y, self.u, self.dt = row.y[0], row.u[0], row.dt
-        self.x = self.results.view().x[0]
+        self.row = self.results.view()
+        self.x, self.doubts = self.row.x[0], self.row.doubts.data
         self.call: Callable[[], int] | None = None  # The kernel, bound to these buffers.
 
     def read(self, name: str, value: ArrayLike | None, out: Array) -> None:
@@ -56,14 +57,14 @@ class Stepper:
             step = default_step(spacing, continuous)
             self.dt[0] = step = 0.0 if last is None else step
             return Clock((last or 0.0) + step, spacing)
-        now = float(checks.vector("t", t, 1)[0])
+        now = times.instant(t)
         self.dt[0] = 0.0 if last is None else now - last
         if last is not None:
             if now <= last:
-                raise ValueError(f"t must increase, but row {self.count} is {now:g} after {last:g}")
+                raise times.out_of_order(self.count, now, last)
             if not continuous:
                 spacing = spacing or now - last
-                checks.evenly_spaced(self.dt, spacing, self.count)
+                times.evenly_spaced(self.dt, spacing, self.count)
         return Clock(now, spacing)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, int]]:

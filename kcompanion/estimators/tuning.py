@@ -6,15 +6,38 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import checks
+from ..core import checks, times
 from ..core.checks import Array, Indices
-from ..core.data import Trajectory, unpack
-from ..core.errors import DivergenceError, InfeasibleError
+from ..core.data import DivergenceError, Estimate, Trajectory, unpack
+from ..core.errors import InfeasibleError, KcompanionWarning, warn
 from ..models.continuous import ContinuousModel
 from ..models.expansion import Effects
-from .lookahead import look_ahead
+from .lookahead import look_ahead, loop_doubts
 from .predictive import PredictiveFilter
 from .stepper import default_step
+
+
+def _lag(residual: Array) -> list[str]:
+    if (bias := np.abs(np.nanmean(residual, axis=0)).max()) <= 1:
+        return []
+    return [
+        f"at this weight the estimate lags y by {bias:.3g} noise deviations. The model error has a "
+        "steady part: add it to the model, or use a smaller W"
+    ]
+
+
+def _jitter(estimate: Estimate, start: int) -> list[str]:
+    """Words for states that change from one sample to the next by as much as they do at all."""
+    x = estimate.x[start:]
+    spread = x.std(axis=0)
+    ringing = (np.diff(x, axis=0).std(axis=0) > spread) & (spread > 1e-12 * np.abs(x).max(axis=0))
+    if not ringing.any():
+        return []
+    return [
+        f"at this weight the filter rings: the estimate of {estimate.names[ringing.argmax()]} is "
+        "mostly noise from one sample to the next. The covariance constraint tunes only the "
+        "outputs. Try a W that is ten or a hundred times larger, or hold=False"
+    ]
 
 
 @overload
@@ -72,8 +95,9 @@ def tune_weight(
 
     Warns
     -----
-    UserWarning
-        If the residual's mean, which (14) leaves out, is larger than the sensor's deviation.
+    KcompanionWarning
+        If the filter rings or is unstable at that weight, since (14) looks at the outputs only. Or
+        if the residual's mean, which (14) leaves out, is larger than the sensor's deviation.
 
     Examples
     --------
@@ -91,46 +115,59 @@ def tune_weight(
     y, u, t = unpack(y, u, t)
     probe = PredictiveFilter(model, G, shape, x0, dt, hold=hold, angles=angles)
     R = checks.covariance("R", model.R, len(model.h))
-    y = checks.series("y", y, len(model.h), gaps=True)
+    doubts = times.index_doubts(y, u, t)
+    y, x0 = checks.series("y", y, len(model.h), gaps=True), checks.vector("x0", x0, len(model.x))
+    u = checks.inputs(u, len(model.u), len(y))
     start = len(y) // 10 if start is None else checks.count("start", start, least=0)
     if (~np.isnan(y[start:])).sum(axis=0).min() < 10:
         raise ValueError(f"y needs at least 10 samples of every channel from row {start} on")
-    step = default_step(dt, True) if t is None else float(np.median(np.diff(checks.times(t))))
+    step = default_step(dt, True) if t is None else float(np.median(np.diff(times.increasing(t))))
 
-    def residual(exponent: float) -> Array:
+    def run(exponent: float) -> Estimate:
+        estimator = PredictiveFilter(
+            model, G, 10**exponent * shape, x0, dt, hold=hold, angles=angles
+        )
+        with warnings.catch_warnings():  # Most trials are meant to be poor.
+            warnings.simplefilter("ignore", KcompanionWarning)
+            return estimator.run(y, u, t=t)
+
+    def residual(estimate: Estimate) -> Array:
         """In units of the sensor's deviation."""
-        W = 10**exponent * shape
-        estimate = PredictiveFilter(model, G, W, x0, dt, hold=hold, angles=angles).run(y, u, t=t)
         assert estimate.residual is not None
         return estimate.residual[start:] / np.sqrt(np.diag(R))
+
+    def loop(exponent: float, x: Array) -> list[str]:
+        rows, W = len(x), 10**exponent * probe.W
+        quiet = u[start : start + 1].repeat(rows, axis=0), np.zeros((rows, len(W)))
+        return loop_doubts(ahead.poles(x, *quiet, np.full(rows, step), R, W, hold), hold)
 
     def excess(exponent: float) -> float:
         """The logarithm of residual variance over noise variance."""
         try:
             with np.errstate(over="ignore", divide="ignore"):
-                ratio = np.nanvar(residual(exponent), axis=0).mean()
+                ratio = np.nanvar(residual(run(exponent)), axis=0).mean()
                 return float(np.clip(np.log10(ratio), -100, 100))
         except DivergenceError:
             return 100.0
 
     # At this weight the penalty on d and the pull of one measurement are equal.
-    LS = look_ahead(model, G).typical(checks.vector("x0", x0, len(model.x)), step)
-    pull = np.trace(LS.mT @ np.linalg.solve(R, LS), axis1=1, axis2=2).mean()
-    if not (pull > 0 and probe.W.any()):
+    ahead = look_ahead(model, G)
+    LS = ahead.typical(x0, step)
+    pulls = np.einsum("kij,kij->j", LS, np.linalg.solve(R, LS)) / len(LS)
+    weighed = np.diag(probe.W) > 0
+    if not pulls[weighed].any():
         raise ValueError("there is no weight to tune: shape is zero, or G vanishes around x0")
-    exponents = np.log10(pull / np.trace(probe.W)) + np.arange(-4, 12.1, 0.25)
+    pull = np.mean(pulls[weighed] / np.diag(probe.W)[weighed])
+    exponents = np.log10(pull) + np.arange(-4, 12.1, 0.25)
     seen = [excess(exponents[0])]
     for low, high in zip(exponents, exponents[1:]):
         seen.append(excess(high))
         if seen[-2] < 0 <= seen[-1]:
             root = brentq(excess, low, high, xtol=1e-6)
             if abs(excess(root)) < 0.01:  # A jump past an instability is not a root.
-                if (bias := np.abs(np.nanmean(residual(root), axis=0)).max()) > 1:
-                    warnings.warn(
-                        f"at this weight the estimate lags y by {bias:.3g} noise deviations. The "
-                        "model error has a steady part: add it to the model, or use a smaller W",
-                        stacklevel=2,
-                    )
+                found = run(root)
+                doubts += loop(root, found.x[start :: len(y) // 10]) or _jitter(found, start)
+                warn(*doubts, *_lag(residual(found)))
                 W = 10**root * shape
                 return float(W) if W.ndim == 0 else W
     cause = "The variance jumps past R where the filter turns unstable"
@@ -138,6 +175,8 @@ def tune_weight(
         cause = "R is probably too large, or the model needs no correction"
     elif min(seen) > 0:
         cause = "R is probably too small, or the samples are too far apart"
+    if all("unstable" in "".join(loop(exponent, x0[None])) for exponent in exponents[:25:4]):
+        cause = "At every weight that follows y, " + loop(exponents[16], x0[None])[0]
     raise InfeasibleError(
         "no weight meets the covariance constraint: the residual variance runs from "
         f"{10 ** min(seen):.3g} to {10 ** max(seen):.3g} times R. {cause}"

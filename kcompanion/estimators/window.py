@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from ..core import checks
+from ..core.checks import Array
+from ..core.data import Estimate
 from ..kernels.algebra import wrap
 from ..kernels.jit import block
 from ..kernels.records import Mask, Vector, record
@@ -20,6 +22,19 @@ def check_horizon(horizon: int, outputs: int) -> int:
             f"{horizon * outputs:,} measurements; the limit is {LONGEST_WINDOW:,}"
         )
     return horizon
+
+
+def why_none_is_valid(estimate: Estimate, y: Array, needed: int) -> list[str]:
+    """Words for a run without one valid row, where that is for want of samples."""
+    if not len(estimate) or not np.isnan(estimate.x[-1, 0]) or estimate.valid.any():
+        return []
+    if len(y) < needed:
+        return [
+            f"no row is valid: the log has {len(y)} rows, and the first estimate needs {needed}"
+        ]
+    if np.isnan(y).any():
+        return ["no row is valid: every window has too many gaps. Try a longer horizon"]
+    return []
 
 
 @record

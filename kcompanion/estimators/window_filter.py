@@ -12,10 +12,10 @@ import numpy as np
 from ..core.checks import Array
 from ..kernels.jit import block, kernel, routine
 from ..kernels.records import Matrix, Vector, record
-from ..kernels.roots import condition, correct
-from ..kernels.vectors import add_scaled, copy
-from .gaussian import Belief, join_state
-from .linear import Prediction, System, next_mean, next_root, output_mean, output_root
+from ..kernels.roots import condition, correct, triangularize
+from ..kernels.vectors import add_scaled, copy, dot, fill
+from .gaussian import Belief, Prediction, join_state
+from .linear import System, next_mean, next_root, output_mean, output_root
 
 
 @record
@@ -47,6 +47,7 @@ def _correct_mean(
     system: System, belief: Belief, x: Vector, y: Vector, u: Vector, innovations: Vector
 ) -> None:
     mean, variances, m = belief.mean, belief.variances, len(y)
+    fill(mean, 0.0, len(mean))
     output_mean(system, x, u, mean)
     add_scaled(mean, -1.0, y, m)
     copy(mean[m:], x, len(x))
@@ -66,16 +67,21 @@ def cross_window(run: WindowFilter) -> None:
         now, goes_on = slice(age * m, (age + 1) * m), age > 0 or run.predicts
         output_root(system, belief)
         join_state(belief)
-        condition(belief.rows, belief.rows.shape[1], run.y[-1][now], belief.gains, belief.variances)
+        condition(belief.rows, run.y[-1][now], belief.gains, belief.variances)
         for j in range(len(run.x)):
             x, u = run.x[j], run.u[j, age * inputs :]
-            _correct_mean(system, belief, x, run.y[j][now], u, run.innovations[j][now])
+            y, innovations = run.y[j][now], run.innovations[j][now]
+            if dot(x, x, n) + dot(y, y, m) + dot(u, u, inputs) == 0:  # An impulse yet to come.
+                fill(innovations, 0.0, m)
+                continue
+            _correct_mean(system, belief, x, y, u, innovations)
             if goes_on:
                 next_mean(system, belief.mean, u, x)
             else:
                 copy(x, belief.mean[m:], n)
         if goes_on:
-            next_root(system, belief, run.ahead)
+            next_root(system, belief, run.ahead, 0.0)
+            triangularize(belief.root, run.ahead.rows, run.ahead.rows.shape[1], run.ahead.scratch)
 
 
 @kernel

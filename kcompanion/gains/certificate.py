@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InfeasibleError
+from ..core.scaling import deviations, natural_scales
 
 
 @dataclass(eq=False, frozen=True, repr=False)
@@ -83,7 +84,8 @@ def certify(
     refusal = "the solver's answer fails its check: "
     if not (np.isfinite(L).all() and np.isfinite(P).all()):
         raise InfeasibleError(refusal + "it is not finite")
-    if (least := np.linalg.eigvalsh((P + P.T) / 2)[0]) <= 0:
+    size = deviations(P)  # So that no unit hides a small eigenvalue.
+    if (least := np.linalg.eigvalsh((P + P.T) / 2 / np.outer(size, size))[0]) <= 0:
         raise InfeasibleError(refusal + f"P has the eigenvalue {least:.3g}")
     if (achieved := decay_rate(A - L @ C)) <= rate:
         raise InfeasibleError(
@@ -94,8 +96,15 @@ def certify(
     return achieved, norm
 
 
-def faintest_mode(A: Array, C: Array, rate: float = 0.0) -> tuple[complex, float] | None:
-    """Of the modes slower than ``rate``, the one that y sees least, and how well: 0 to 1."""
+def faintest_mode(
+    A: Array, C: Array, rate: float = 0.0, scale: Array | None = None
+) -> tuple[complex, float] | None:
+    """Of the modes slower than ``rate``, the one that y sees least, and how well: 0 to 1.
+
+    That is judged with each coordinate in units of its ``scale``.
+    """
+    scale = natural_scales(A, C)[0] if scale is None else scale
+    A, C = A * scale / scale[:, None], C * scale
     seen = C / np.linalg.norm(C, axis=1, keepdims=True).clip(1e-300)
     size, modes = np.linalg.norm(A, 2) or 1.0, np.linalg.eigvals(A)
     slow = modes[modes.real >= -rate - 1e-12 * size]
@@ -105,9 +114,11 @@ def faintest_mode(A: Array, C: Array, rate: float = 0.0) -> tuple[complex, float
     return (complex(slow[np.argmin(sights)]), float(min(sights))) if sights else None
 
 
-def hidden_mode(A: Array, C: Array, rate: float = 0.0, faint: float = 1e-4) -> str:
+def hidden_mode(
+    A: Array, C: Array, rate: float = 0.0, faint: float = 1e-4, scale: Array | None = None
+) -> str:
     """Words for a slow mode that y cannot see, or nothing if there is none."""
-    mode, sight = faintest_mode(A, C, rate) or (0j, 1.0)
+    mode, sight = faintest_mode(A, C, rate, scale) or (0j, 1.0)
     if sight > faint:
         return ""
     value = f"{mode.real:.3g}" + (f" ± {abs(mode.imag):.3g}j" if mode.imag else "")

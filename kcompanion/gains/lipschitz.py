@@ -11,8 +11,7 @@ from ..core.checks import Array
 from ..core.errors import InfeasibleError
 from ..lifting.observer_form import ObserverForm, free_coordinates, numeric
 from ..models.compiled import Compiled
-from ..models.continuous import require_values
-from ..models.symbolic import jacobian
+from ..models.symbolic import jacobian, require_values
 from . import riccati
 from .certificate import Design, certify, hidden_mode
 
@@ -40,7 +39,7 @@ def _supremum(M: sp.Matrix, limits: dict[sp.Symbol, Array]) -> float:
     if not np.isfinite(bounds).all():
         names = ", ".join(str(s) for s, row in zip(variables, bounds) if not np.isfinite(row).all())
         raise ValueError(f"the slope of Psi depends on {names}: bound them with box and u_box")
-    compiled = Compiled(variables, (), M)
+    compiled = Compiled(variables, (), M, slopes=slice(None))
 
     def norms(unit: Array) -> Array:
         values = compiled(bounds[:, 0] + unit * np.ptp(bounds, axis=1))
@@ -109,7 +108,7 @@ def lipschitz_bound(
     3.0
     """
     checks.instance("form", form, ObserverForm)
-    require_values(form.model)
+    require_values(form.model.parameters)
     n, u, S = free_coordinates(form), form.model.u, sp.diag(*_scales(form, scale).tolist())
     limits = dict(zip(form.z, _box("box", box, len(form.z)))) | dict(
         zip(u, _box("u_box", u_box, len(u)))
@@ -164,6 +163,9 @@ def lipschitz_design(
     Every route ends in the same check: P is positive definite, :math:`\Lambda - L C^h` is
     stable, and :math:`\|G (sI - \Lambda + L C^h)^{-1}\|_\infty < 1`. That is sufficient for
     convergence, not necessary. For a linear form the bound is zero and need not be given.
+
+    The norms depend on the units of z and y. Use ``scale`` to bring z to about 1. For a bilinear
+    form, `BilinearObserver` takes its weights in the user's own units.
 
     Parameters
     ----------

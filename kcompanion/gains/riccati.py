@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import null_space, orth, schur
+from scipy.linalg import matrix_balance, null_space, orth, schur
 
 from ..core.checks import Array
 
@@ -15,6 +15,12 @@ def solve_riccati(A: Array, S: Array, Q: Array) -> Array | None:
     several times more inside a bisection.
     """
     n = len(A)
+    # Change the units of the coordinates, by powers of two, to even out the Hamiltonian's entries.
+    sizes = np.abs(np.block([[A, Q], [S, A.T]]))
+    np.fill_diagonal(sizes, 0.0)
+    both = matrix_balance(sizes, permute=False, separate=True)[1][0]
+    s = 2 ** np.round(np.log2(both[:n] / both[n:]) / 2)
+    A, S, Q = A * s / s[:, None], S * np.outer(s, s), Q / np.outer(s, s)
     balance = np.sqrt((np.abs(Q).max() or 1.0) / (np.abs(S).max() or 1.0))
     hamiltonian = np.block([[A.T, S * balance], [-Q / balance, -A]])
     try:
@@ -28,7 +34,7 @@ def solve_riccati(A: Array, S: Array, Q: Array) -> Array | None:
         np.linalg.cholesky(X)
     except np.linalg.LinAlgError:
         return None
-    return X
+    return X * np.outer(s, s)
 
 
 def threshold(works: Callable[[float], bool], guess: float, precision: float) -> float:

@@ -9,7 +9,7 @@ from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InfeasibleError
 from ..models.linear import LinearModel
-from .stationary import spectral_radius, state_covariance
+from .stationary import model_scales, spectral_radius, state_covariance
 
 
 class WorstCase(NamedTuple):
@@ -23,9 +23,10 @@ class WorstCase(NamedTuple):
 
 
 def _worst_case(model: LinearModel, H: Array, E: Array, epsilon: float) -> WorstCase | None:
-    A, C, m = model.A, model.C, len(model.C)
+    s, r = model_scales(model)  # The equations are solved in these units.
+    A, C, m, both = model.A * s / s[:, None], model.C * s / r[:, None], len(r), np.append(r, s)
     known = block_diag(checks.root(model.R), model.G @ checks.root(model.Q))
-    noise = np.hstack([known, H / np.sqrt(epsilon)])
+    noise, E = np.hstack([known, H / np.sqrt(epsilon)]) / both[:, None], E * s
     B, identity, cost = noise[m:], np.eye(noise.shape[1]), epsilon * E.T @ E
     try:
         P = solve_discrete_are(A, B, cost, -identity)
@@ -40,7 +41,8 @@ def _worst_case(model: LinearModel, H: Array, E: Array, epsilon: float) -> Worst
         bound = solve_discrete_are(A.T, C.T, joint[m:, m:], joint[:m, :m], s=joint[m:, :m])
     except (np.linalg.LinAlgError, ValueError):
         return None
-    return WorstCase(A, C, noise, bound, epsilon)
+    A, C = A / s * s[:, None], C / s * r[:, None]
+    return WorstCase(A, C, noise * both[:, None], bound * np.outer(s, s), epsilon)
 
 
 def worst_case(model: LinearModel, H: Array, E: Array, epsilon: float | None) -> WorstCase:

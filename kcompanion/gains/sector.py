@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_continuous_lyapunov
 
 from ..core import checks
+from ..core.assignment import checked
 from ..core.checks import Array
-from ..core.errors import InfeasibleError
+from ..core.errors import InfeasibleError, warn
 from ..lifting.dictionary import Dictionary
 from ..lifting.gedmd import Generator, gedmd
 from . import riccati
@@ -15,10 +16,11 @@ from .certificate import Design, certify, decay_rate, hidden_mode, hinf_norm
 METHODS = ("riccati", "lmi")
 MARGINS = (0.01, 0.02, 0.05, 0.1, 0.2)
 MODERATE = 10.0  # The size of LC, in units of A, that the default margin aims to stay under.
+UNITS = "(16) depends on the units of x: try a larger margin, states of size 1, or kalman_design"
 
 
 def _check(generator: Generator, method: str) -> tuple[Array, Array]:
-    checks.instance("generator", generator, Generator)
+    generator = checked("generator", generator, Generator)
     checks.choice("method", method, METHODS)
     return generator.A, generator.C
 
@@ -37,7 +39,8 @@ def largest_decay_rate(generator: Generator, *, method: str = "riccati") -> floa
     r"""The supremum of the rates α for which the LMI (14) is feasible. Zero if there is none.
 
     (14) holds exactly when :math:`A + \alpha I` is stable and
-    :math:`c_r \|(sI - A - \alpha I)^{-1}\|_\infty < 1`, so the output plays no part.
+    :math:`c_r \|(sI - A - \alpha I)^{-1}\|_\infty < 1`, so the output plays no part. The
+    norms depend on the units of x. `kalman_design` does not.
 
     Parameters
     ----------
@@ -94,6 +97,7 @@ def decay_rate_design(generator: Generator, alpha: float, *, method: str = "ricc
 
     (14) leaves L free. The Riccati route takes the Kalman gain of :math:`(A + \alpha I, C)` with
     unit weights. The LMI route takes the smallest solution that keeps half the best margin.
+    Both depend on the units of x and y, as (14) does. `kalman_design` does not.
 
     Parameters
     ----------
@@ -133,10 +137,13 @@ def decay_rate_design(generator: Generator, alpha: float, *, method: str = "ricc
 
 
 def _central_filter(
-    A: Array, C: Array, E: Array, gain: float, method: str
+    A: Array, C: Array, E: Array, gain: float, method: str, share: float = 1e-4
 ) -> tuple[Array, Array] | None:
-    """L = κ P⁻¹ Cᵀ and P, at twice the least trust κ in y that achieves ``gain``."""
-    least = 1e-4 * np.linalg.norm(A, 2) ** 2 / (np.linalg.norm(C, 2) ** 2 or 1.0) or 1e-4
+    """L = κ P⁻¹ Cᵀ and P, at twice the least trust κ in y that achieves ``gain``.
+
+    κ is at least this ``share`` of what makes LC about as large as A.
+    """
+    least = share * (np.linalg.norm(A, 2) or 1.0) ** 2 / (np.linalg.norm(C, 2) ** 2 or 1.0)
     if method == "lmi":
         from . import lmi
 
@@ -150,6 +157,12 @@ def _central_filter(
     trust = max(2 * riccati.threshold(lambda k: solve(k) is not None, 1e3 * least, 1e-4), least)
     X = solve(trust) if np.isfinite(trust) else None
     return None if X is None else (trust * X @ C.T, np.linalg.inv(X))
+
+
+def _ignores_y(A: Array, C: Array, L: Array) -> bool:
+    """Whether some output's error is corrected at under half the system's own fastest rate."""
+    rates = np.sort(np.abs(np.linalg.eigvals(C @ L)))
+    return bool(rates[-np.linalg.matrix_rank(C)] < np.abs(np.linalg.eigvals(A)).max() / 2)
 
 
 def l2_design(
@@ -167,7 +180,11 @@ def l2_design(
     The infimum of g, ``optimal_gain``, may need an infinite L. So the design gives up ``margin`` of
     it, and takes the central :math:`H_\infty` filter that trusts y twice as much as it must.
     Both routes follow this rule. Where the infimum is not attained, the LMI route stops up to
-    about 1% above it.
+    about 1% above it. If what y cannot correct sets the infimum, it asks for almost no gain. The
+    design then takes a moderate one, with :math:`\|LC\|` about :math:`10 \|A\|`.
+
+    (16) weighs the remainders of all functions alike, so the gain depends on the units of x.
+    Scale the states to about 1, or use `kalman_design`, which does not depend on them.
 
     Parameters
     ----------
@@ -212,6 +229,9 @@ def l2_design(
         # If y holds all that counts, the infimum is zero. Aim ten times faster than the system.
         target = optimum * (1 + share) if optimum > 0.01 * natural else 0.1 * natural
         found = _central_filter(A, C, E, target, method)
+        if found and _ignores_y(A, C, found[0]):  # More trust in y never breaks the bound.
+            trust = min(MODERATE, max_gain) ** 2 * 0.8
+            found = _central_filter(A, C, E, target, method, trust) or found
         if found and np.linalg.norm(found[0] @ C, 2) <= min(MODERATE, max_gain) * speed:
             break
     try:
@@ -222,7 +242,7 @@ def l2_design(
             raise InfeasibleError(f"LC would be {size:.2g} times A, over max_gain={max_gain:g}")
         measured = certify(A, C, L, P, E, bound=target * (1 + 1e-4))
     except InfeasibleError as error:
-        cause = hidden_mode(A, C) or "try a larger margin"
+        cause = hidden_mode(A, C, scale=generator.scale) or UNITS
         raise InfeasibleError(f"no L2 design: {error}; {cause}") from None
     return Design(L, (P + P.T) / 2 * target**2, method, *measured, optimal_gain=optimum)
 
@@ -239,13 +259,15 @@ def synthesize_observer(
 ) -> tuple[Generator, Design]:
     """Ye and Tang's Algorithm 1: `gedmd`, then (14) if A is stable and (16) if it is not.
 
+    Both depend on the units of x. `kalman_design` does not.
+
     Parameters
     ----------
     dictionary, x, xdot, y, sector_bound
         As for `gedmd`.
     alpha : float, optional
         The decay rate to guarantee, which only a stable A allows. By default, nine tenths of
-        the largest.
+        the largest. If the sector bound admits none, the design is by (16), with a warning.
     method : {"riccati", "lmi"}, optional
 
     Returns
@@ -266,5 +288,10 @@ def synthesize_observer(
             return generator, l2_design(generator, method=method)
         alpha = 0.9 * largest_decay_rate(generator)
         if not alpha:
-            raise _no_decay(generator, alpha)
+            warn(
+                f"A is stable, but the sector bound {generator.sector_bound:.3g} admits no decay "
+                "rate. This is the design of l2_design instead, which bounds the error but does "
+                "not make it vanish. For a rate, sample a smaller region or use a richer dictionary"
+            )
+            return generator, l2_design(generator, method=method)
     return generator, decay_rate_design(generator, alpha, method=method)

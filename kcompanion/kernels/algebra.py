@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .jit import block
+from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dsyrk
+from .jit import block, routine
 from .records import Matrix, Vector
 from .vectors import combine, dot
 
@@ -17,11 +18,20 @@ def all_finite(a: Vector) -> bool:
     return math.isfinite(total)
 
 
+@routine
+def _multiply_large(out: Matrix, A: Matrix, B: Matrix, width: int) -> None:
+    rows, inner = A.shape
+    dgemm((PLAIN, PLAIN, width, rows, inner, 1.0, B, B.shape[1], A, inner, 0.0, out, out.shape[1]))
+
+
 @block
 def multiply(out: Matrix, A: Matrix, B: Matrix, width: int) -> None:
     """out[:, :width] = A @ B[:, :width]"""
-    for i in range(len(A)):
-        combine(out[i], A[i], B, width)
+    if A.size * width > LARGE:
+        _multiply_large(out, A, B, width)
+    else:
+        for i in range(len(A)):
+            combine(out[i], A[i], B, width)
 
 
 @block
@@ -31,13 +41,21 @@ def add_product(out: Vector, A: Matrix, x: Vector) -> None:
         out[i] += dot(A[i], x, A.shape[1])
 
 
+@routine
+def lower_gram(P: Matrix, rows: Matrix, width: int) -> None:
+    """The lower triangle of `gram`, for large matrices."""
+    dsyrk((UPPER, TRANSPOSED, len(P), width, 1.0, rows, rows.shape[1], 0.0, P, len(P)))
+
+
 @block
 def gram(P: Matrix, rows: Matrix, width: int) -> bool:
     """P = rows @ rows.T, exactly symmetric. Returns whether it is finite."""
-    trace = 0.0
+    trace, large = 0.0, P.size * width > LARGE
+    if large:
+        lower_gram(P, rows, width)
     for i in range(len(P)):
         for j in range(i + 1):
-            P[i, j] = P[j, i] = dot(rows[i], rows[j], width)
+            P[j, i] = P[i, j] = P[i, j] if large else dot(rows[i], rows[j], width)
         trace += P[i, i]
     return math.isfinite(trace)
 

@@ -36,7 +36,11 @@ def _product(out: Matrix, factor: float, A: Matrix, B: Matrix, diagonal: float) 
 
 @routine
 def exponentiate(A: Matrix, h: float, out: Exponential) -> None:
-    """A Taylor series gives the three matrices for a short step, and doubling extends them to h."""
+    """A Taylor series gives the three matrices for a short step, and doubling extends them to h.
+
+    The doubling works on E − I. Mixed units make the step far shorter than it need be, and I would
+    then swamp the rest.
+    """
     n, E, phi1, phi2, scratch = len(A), out.E, out.phi1, out.phi2, out.scratch
     size = 0.0
     for i in range(n):
@@ -52,7 +56,7 @@ def exponentiate(A: Matrix, h: float, out: Exponential) -> None:
         for i in range(n):
             copy(phi2[i], scratch[i], n)
     _product(phi1, h, A, phi2, 1.0)
-    _product(E, h, A, phi1, 1.0)
+    _product(E, h, A, phi1, 0.0)
     for _ in range(doublings):
         _product(scratch, 0.25, phi1, phi1, 0.0)
         for i in range(n):
@@ -60,8 +64,10 @@ def exponentiate(A: Matrix, h: float, out: Exponential) -> None:
             copy(phi2[i], scratch[i], n)
         _product(scratch, 0.5, E, phi1, 0.0)
         for i in range(n):
-            add_scaled(scratch[i], 0.5, phi1[i], n)
-            copy(phi1[i], scratch[i], n)
+            add_scaled(phi1[i], 1.0, scratch[i], n)
         _product(scratch, 1.0, E, E, 0.0)
         for i in range(n):
+            add_scaled(scratch[i], 2.0, E[i], n)
             copy(E[i], scratch[i], n)
+    for i in range(n):
+        E[i, i] += 1.0

@@ -55,16 +55,18 @@ def add_effects(x: Vector, P: Matrix, effects: Matrix, fit: LeastSquares) -> boo
     Returns False if it depends on a coefficient that the data leave open. Overwrites ``effects``.
     """
     n, gains, lengths = len(x), fit.gains, fit.lengths
-    size = 0.0
     for j in range(len(effects)):
         add_scaled(x, fit.solution[j], effects[j], n)
-        size += dot(effects[j], effects[j], n)
     for j in range(len(effects)):
         for i in range(j + 1, len(effects)):
             add_scaled(effects[i], -gains[j, i], effects[j], n)
         if lengths[j] == 0.0:
-            if dot(effects[j], effects[j], n) > 1e-18 * size:
-                return False
+            for a in range(n):  # It must be what the others explain, but for rounding.
+                explained = 0.0
+                for i in range(j):
+                    explained += abs(gains[i, j] * effects[i, a])
+                if abs(effects[j, a]) > 1e-8 * explained:
+                    return False
             continue
         for a in range(n):
             for b in range(a + 1):

@@ -7,9 +7,15 @@ Conditioning on a measurement, refactoring and least squares are then all one op
 
 import math
 
-from .jit import block
+from .algebra import lower_gram
+from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dgeqrf, dpotrf
+from .jit import block, routine
 from .records import Matrix, Vector
-from .vectors import add_scaled, dot
+from .vectors import add_scaled, dot, fill
+
+# Large matrices take short cuts that square the condition number, but only where every row keeps
+# this share of its squared length after the rows before it. They then lose at most three digits.
+INDEPENDENT = 1e-3
 
 
 @block
@@ -27,32 +33,104 @@ def project_out(rows: Matrix, pivot: int, width: int, floor: float, gains: Vecto
     return 0.0 if negligible else length
 
 
+@routine
+def _triangularize_large(root: Matrix, rows: Matrix, width: int, scratch: Vector) -> None:
+    """By Cholesky's method if that is safe, and else by Householder's."""
+    n, stride = len(rows), rows.shape[1]
+    lower_gram(root, rows, width)
+    for i in range(n):
+        scratch[i] = root[i, i]
+    safe = dpotrf((UPPER, n, root, n, 0)) == 0
+    for i in range(n):
+        safe &= root[i, i] ** 2 > INDEPENDENT * scratch[i]
+        fill(root[i, i + 1 :], 0.0, n - i - 1)
+    if not safe:
+        dgeqrf((width, n, rows, stride, scratch, scratch[n:], len(scratch) - n, 0))
+        for i in range(n):
+            for j in range(i + 1):
+                root[i, j] = 0.0 if j >= width else rows[i, j] if rows[j, j] >= 0 else -rows[i, j]
+
+
 @block
-def triangularize(root: Matrix, rows: Matrix, width: int, gains: Vector) -> None:
-    """Write the Cholesky factor of ``rows @ rows.T`` into ``root``. Overwrites ``rows``."""
+def triangularize(root: Matrix, rows: Matrix, width: int, scratch: Vector) -> None:
+    """Write the Cholesky factor of ``rows @ rows.T`` into ``root``. Overwrites ``rows``.
+
+    ``scratch`` needs 40 numbers for each row.
+    """
+    if root.size * width > LARGE:
+        _triangularize_large(root, rows, width, scratch)
+        return
     for j in range(len(rows)):
-        root[j, j] = math.sqrt(project_out(rows, j, width, 0.0, gains))
+        root[j, j] = math.sqrt(project_out(rows, j, width, 0.0, scratch))
         for i in range(j + 1, len(rows)):
-            root[i, j] = gains[i] * root[j, j]
-            root[j, i] = 0.0
+            root[i, j], root[j, i] = scratch[i] * root[j, j], 0.0
+
+
+@routine
+def factor(root: Matrix, P: Matrix) -> None:
+    """Some root of a P that may be singular, or by rounding indefinite. Overwrites P."""
+    n = len(P)
+    fill(root, 0.0, n * n)
+    for column in range(n):
+        pivot, best = -1, 1e-14  # The row with the largest share of its variance still to explain.
+        for i in range(n):
+            share = P[i, i] / (P[i, i] + dot(root[i], root[i], column))
+            if P[i, i] > 0 and share > best:
+                pivot, best = i, share
+        if pivot < 0:
+            return
+        deviation = math.sqrt(P[pivot, pivot])
+        for i in range(n):
+            root[i, column] = P[i, pivot] / deviation
+        for i in range(n):
+            for j in range(n):
+                P[i, j] -= root[i, column] * root[j, column]
+
+
+@routine
+def _condition_rest(rows: Matrix, gains: Matrix, variances: Vector) -> None:
+    """Project the rows after the outputs off the outputs' rows, which are already orthogonal."""
+    (m, size), width, safe = gains.shape, rows.shape[1], True
+    for i in range(m):
+        explained = 0.0
+        for j in range(i):
+            explained += gains[j, i] ** 2 * variances[j] if variances[j] else 0.0
+        safe &= variances[i] == 0 or variances[i] > INDEPENDENT * explained
+    rest, K = rows[m:], gains[0, m:]
+    if safe:
+        dgemm((TRANSPOSED, PLAIN, size - m, m, width, 1.0, rest, width, rows, width, 0.0, K, size))
+    for i in range(m):
+        inverse = 1.0 / variances[i] if variances[i] else 0.0
+        for j in range(m, size):
+            gains[i, j] = inverse * (gains[i, j] if safe else dot(rows[j], rows[i], width))
+            if not safe:
+                add_scaled(rows[j], -gains[i, j], rows[i], width)
+    if safe:
+        dgemm((PLAIN, TRANSPOSED, width, size - m, m, -1.0, rows, width, K, size, 1.0, rest, width))
 
 
 @block
-def condition(rows: Matrix, width: int, y: Vector, gains: Matrix, variances: Vector) -> None:
+def condition(rows: Matrix, y: Vector, gains: Matrix, variances: Vector) -> None:
     """Condition a Gaussian vector on those of its first entries that are not NaN in ``y``.
 
     This is the Kalman update of the covariance in Joseph's form, one channel at a time. ``rows``
     is a root of the joint covariance of (outputs, everything else). Each channel leaves its gain
     and its innovation's variance, which is zero if it told nothing new.
     """
+    m, width = len(y), rows.shape[1]
+    large = m * (len(rows) - m) * width > LARGE and m > 2
     variances[0] = 0.0
-    for i in range(1, len(y)):  # Rounding left by the earlier channels is not information.
+    for i in range(1, m):  # Rounding left by the earlier channels is not information.
         variances[i] = 1e-26 * dot(rows[i], rows[i], width)
-    for i in range(len(y)):
+    for i in range(m):
         if math.isnan(y[i]):
             variances[i] = 0.0
         else:
-            variances[i] = project_out(rows, i, width, variances[i], gains[i])
+            variances[i] = project_out(
+                rows[:m] if large else rows, i, width, variances[i], gains[i]
+            )
+    if large:
+        _condition_rest(rows, gains, variances)
 
 
 @block

@@ -3,12 +3,14 @@
 import functools
 import itertools
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.assignment import Checked
 from ..core.checks import Array
 from ..models import display, symbolic
 from ..models.compiled import Compiled
@@ -22,7 +24,11 @@ def _check_size(size: int, what: str) -> None:
         raise ValueError(f"{what} would have {size:,} functions; the limit is {MOST_FUNCTIONS}")
 
 
-class Dictionary:
+def _from_centre(x: Sequence[sp.Symbol], centre: Iterable[float] | None) -> list[sp.Expr]:
+    return list(x) if centre is None else [s - float(c) if c else s for s, c in zip(x, centre)]
+
+
+class Dictionary(Checked):
     r"""A lifting :math:`z = \varphi(x)` by any smooth SymPy expressions.
 
     The state is read back from z, so a state that is not among the expressions is put in front
@@ -34,6 +40,8 @@ class Dictionary:
         The states.
     expressions : list of expressions
         At most 500.
+    centre : array_like, optional
+        An operating point. The states then stand in z as x − centre. See `Monomials`.
 
     Examples
     --------
@@ -43,10 +51,14 @@ class Dictionary:
     [[0.0, 2.0, 0.0]]
     """
 
-    def __init__(self, symbols: Symbols, expressions: Expressions) -> None:
+    def __init__(
+        self, symbols: Symbols, expressions: Expressions, *, centre: ArrayLike | None = None
+    ) -> None:
         self.symbols = tuple(symbolic.distinct(symbolic.symbols("symbols", symbols)))
-        given = list(symbolic.column("expressions", expressions, self.symbols))
-        self.expressions = tuple([s for s in self.symbols if s not in given] + given)
+        given = list(symbolic.compilable("expressions", expressions, self.symbols))
+        self.centre = None if centre is None else checks.vector("centre", centre, len(self.symbols))
+        states = _from_centre(self.symbols, self.centre)
+        self.expressions = tuple([s for s in states if s not in given] + given)
         _check_size(len(self), "the dictionary")
 
     def __len__(self) -> int:
@@ -81,16 +93,23 @@ class Dictionary:
 class Lifting:
     """A dictionary's compiled functions, and where the state stands among them."""
 
-    def __init__(self, symbols: tuple[sp.Symbol, ...], expressions: tuple[sp.Expr, ...]) -> None:
+    def __init__(
+        self,
+        symbols: tuple[sp.Symbol, ...],
+        expressions: tuple[sp.Expr, ...],
+        centre: tuple[float, ...],
+    ) -> None:
         self._symbols, self._expressions = symbols, expressions
-        self.state_rows = np.array([expressions.index(symbol) for symbol in symbols])
+        self.centre = np.array(centre)  # x = z[state_rows] + centre
+        self.state_rows = np.array([expressions.index(s) for s in _from_centre(symbols, centre)])
+        self.constant_rows = [i for i, e in enumerate(expressions) if e.is_number and e != 0]
         self.values = Compiled(symbols, (), expressions)
 
     @functools.cached_property
     def linearization(self) -> Compiled:
         """The derivatives by each state in turn, then the values."""
         slopes = symbolic.jacobian(self._expressions, self._symbols).T
-        return Compiled(self._symbols, (), [*slopes, *self._expressions])
+        return Compiled(self._symbols, (), [*slopes, *self._expressions], slice(len(slopes)))
 
     @property
     def T(self) -> Array:
@@ -101,7 +120,8 @@ _lifting = functools.lru_cache(maxsize=256)(Lifting)
 
 
 def lifting(dictionary: Dictionary) -> Lifting:
-    return _lifting(dictionary.symbols, dictionary.expressions)
+    centre = [0.0] * len(dictionary.symbols) if dictionary.centre is None else dictionary.centre
+    return _lifting(dictionary.symbols, dictionary.expressions, tuple(centre))
 
 
 class Monomials(Dictionary):
@@ -116,6 +136,9 @@ class Monomials(Dictionary):
         Keep the odd degrees only, which is all that a system with f(-x) = -f(x) needs.
     constant : bool, optional
         Append the constant 1.
+    centre : array_like, optional
+        Take powers of x − centre. Far from the origin, plain powers are nearly dependent. Unless
+        it is an equilibrium at zero input, ask for the constant too. Estimates are still of x.
 
     Examples
     --------
@@ -123,7 +146,15 @@ class Monomials(Dictionary):
     ['x1', 'x2', 'x1**2', 'x1*x2', 'x2**2']
     """
 
-    def __init__(self, n: int, degree: int, *, odd: bool = False, constant: bool = False) -> None:
+    def __init__(
+        self,
+        n: int,
+        degree: int,
+        *,
+        odd: bool = False,
+        constant: bool = False,
+        centre: ArrayLike | None = None,
+    ) -> None:
         n, degree = checks.count("n", n), checks.count("degree", degree)
         if max(n, degree) > 2 * MOST_FUNCTIONS:  # Too many even to count quickly.
             raise ValueError(
@@ -133,5 +164,9 @@ class Monomials(Dictionary):
         size = sum(math.comb(n + d - 1, d) for d in degrees) + constant
         _check_size(size, f"the monomials of {n} states up to degree {degree}")
         x = sp.symbols(f"x1:{n + 1}")
-        terms = [sp.Mul(*f) for d in degrees for f in itertools.combinations_with_replacement(x, d)]
-        super().__init__(x, terms + [sp.S.One] * constant)
+        centre = None if centre is None else checks.vector("centre", centre, n)
+        products = (
+            itertools.combinations_with_replacement(_from_centre(x, centre), d) for d in degrees
+        )
+        terms = [sp.Mul(*factors) for factors in itertools.chain(*products)]
+        super().__init__(x, terms + [sp.S.One] * constant, centre=centre)

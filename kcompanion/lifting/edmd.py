@@ -1,84 +1,21 @@
 """Extended dynamic mode decomposition: equations (6)-(10) of Pan, Huang and Liu."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
-from ..core import checks
+from ..core import checks, times
 from ..core.checks import Array
 from ..core.data import Trajectory
-from ..models.simulation import input_rows, propagate_linear
+from ..core.errors import warn
+from ..core.scaling import lengths
+from ..models.compiled import finite_at
 from .dictionary import Dictionary, lifting
-from .regression import Regression, chunks
+from .lifted import LiftedModel
+from .regression import Regression, chunks, fit_output
 
 Episodes = Trajectory | Iterable[Trajectory]
-
-
-@dataclass(eq=False, repr=False)
-class LiftedModel:
-    r"""A linear model of the lifted state :math:`z = \varphi(x)`, as `edmd` returns it.
-
-    .. math::
-        z_{k+1} &= A z_k + B u_k + E v_k + \delta^x_k \\
-        y_k &= C z_k + D u_k + F v_k + \delta^y_k \\
-        z_k &= L x_k + c + \varepsilon_k
-
-    Attributes
-    ----------
-    dictionary : Dictionary
-    A, B, E, C, D, F, L, c : ndarray
-        The fitted coefficients. Without inputs or known noise, theirs have no columns.
-    Qv, Rx, Ry, Re : ndarray
-        The covariances of :math:`v`, :math:`\delta^x`, :math:`\delta^y` and :math:`\varepsilon`.
-    dt : float or None
-        The sample time of the training data, if they had one other than 1.
-    """
-
-    dictionary: Dictionary
-    A: Array
-    B: Array
-    E: Array
-    C: Array
-    D: Array
-    F: Array
-    L: Array
-    c: Array
-    Qv: Array
-    Rx: Array
-    Ry: Array
-    Re: Array
-    dt: float | None = None
-
-    def __repr__(self) -> str:
-        (m, inputs), n = self.D.shape, len(self.dictionary.symbols)
-        return f"LiftedModel({n} states in {len(self.A)} functions, {inputs} in, {m} out)"
-
-    @property
-    def T(self) -> Array:
-        """The matrix that reads the state back: x = T z."""
-        return lifting(self.dictionary).T
-
-    def predict(
-        self, x0: ArrayLike, u: ArrayLike | None = None, *, steps: int | None = None
-    ) -> Array:
-        """The states that the linear model foresees from ``x0``, under ``u`` or for ``steps``."""
-        u = input_rows(u, self.B.shape[1], steps)
-        z0 = self.dictionary([checks.vector("x0", x0, len(self.T))])[0]
-        return propagate_linear(self.A, z0, u @ self.B.T)[:, lifting(self.dictionary).state_rows]
-
-
-def noise_root(lifted: LiftedModel, Qv: ArrayLike | None, R: ArrayLike | None) -> Array:
-    """A root of the joint covariance of all that disturbs (y, next z)."""
-    if Qv is not None and not lifted.Qv.size:
-        raise ValueError("Qv was given, but the training data had no noise v: use R instead")
-    Qv = lifted.Qv if Qv is None else checks.covariance("Qv", Qv, len(lifted.Qv))
-    Ry = lifted.Ry + checks.covariance("R", 0.0 if R is None else R, len(lifted.C))
-    known = np.vstack([lifted.F, lifted.E]) @ checks.root(Qv)
-    return np.hstack([known, block_diag(checks.root(Ry), checks.root(lifted.Rx))])
 
 
 def each(episodes: Episodes) -> Iterable[Trajectory]:
@@ -92,11 +29,20 @@ def _widths(episode: Trajectory) -> dict[str, int]:
     return {name: 0 if part is None else part.shape[1] for name, part in parts.items()}
 
 
+class Factored(NamedTuple):
+    data: Regression
+    widths: dict[str, int]
+    dt: float | None
+    low: Array
+    high: Array
+
+
 def _factor(
     name: str, dictionary: Dictionary, episodes: Episodes, widths: dict[str, int], dt: float | None
-) -> tuple[Regression, dict[str, int], float | None]:
+) -> Factored:
     """One pass over the episodes, which may come from a generator."""
-    data = None
+    data, low = None, np.full(len(dictionary.symbols), np.inf)
+    high = -low
     for index, episode in enumerate(each(episodes)):
         where = f"{name}[{index}]"
         checks.instance(where, episode, Trajectory)
@@ -110,22 +56,48 @@ def _factor(
             if episode.t is not None:
                 steps = np.diff(episode.t[rows.start : rows.stop + 1])
                 dt = dt or float(np.median(steps))
-                checks.evenly_spaced(steps, dt, rows.start + 1, f"{where}.t")
+                times.evenly_spaced(steps, dt, rows.start + 1, f"{where}.t")
             x = episode.x[rows.start : rows.stop + 1]
-            z = lifting(dictionary).values(x)
+            z = finite_at(lifting(dictionary).values, x)
             blocks = {part: getattr(episode, part)[rows] for part in "uvy" if widths[part]}
             blocks |= {"z": z[:-1], "next": z[1:]}
             if np.isnan(x).any() or np.isnan(blocks["y"]).any():
                 whole = ~np.isnan(np.hstack([x[:-1], x[1:], blocks["y"]])).any(axis=1)
                 blocks = {part: block[whole] for part, block in blocks.items()}
             data.add(**blocks)
+            columns = np.ascontiguousarray(x.T)  # Reducing along rows is several times faster.
+            low = np.fmin(low, np.fmin.reduce(columns, axis=1))
+            high = np.fmax(high, np.fmax.reduce(columns, axis=1))
     if data is None or data.samples < 2:
         raise ValueError(f"{name} must hold at least two complete steps")
-    return data, widths, dt
+    return Factored(data, widths, dt, low, high)
+
+
+def _lacks_constant(data: Regression, offset: Array) -> list[str]:
+    """Words for data far from zero, which a model through the origin fits much worse."""
+    for name in ["next"] if offset.any() else ["next", "y"]:
+        target, given = data.columns(name), data.columns("z", "u", "v", "one")
+        fits = data.fit(target, "z", "u", "v"), data.fit(target, "z", "u", "v", "one")
+        linear, affine = (
+            np.linalg.norm(target - given[:, : np.hstack(fit).shape[1]] @ np.hstack(fit).T, axis=0)
+            for fit in fits
+        )
+        columns = data.columns("z", "u", name)
+        is_far = np.abs(columns[0]) > 3 * np.linalg.norm(columns[1:], axis=0)
+        if is_far.any() and (linear > 1.5 * affine + 1e-9 * np.linalg.norm(target, axis=0)).any():
+            return [
+                "the data lie far from zero, and a model with no constant term fits them poorly. "
+                "Give the dictionary the constant 1, and a centre among the data"
+            ]
+    return []
 
 
 def edmd(
-    dictionary: Dictionary, episodes: Episodes, validation: Episodes | None = None
+    dictionary: Dictionary,
+    episodes: Episodes,
+    validation: Episodes | None = None,
+    *,
+    ridge: float = 0.0,
 ) -> LiftedModel:
     r"""Learn a linear model of the lifted state from runs in which the state is known.
 
@@ -143,6 +115,14 @@ def edmd(
     validation : Trajectory, or an iterable of them, optional
         Separate runs on which to measure the covariances of the model's errors. Without them
         the training runs are used, which flatters the model.
+    ridge : float, optional
+        A penalty on the squares of the coefficients, with each column of the data scaled to unit
+        length. About 1e-8 tames nearly dependent functions, and leaves the others alone.
+
+    Warns
+    -----
+    KcompanionWarning
+        If the fit is ill-conditioned, or the data need a constant that the dictionary lacks.
 
     Examples
     --------
@@ -153,15 +133,19 @@ def edmd(
     [3.9, -3.9]
     """
     checks.instance("dictionary", dictionary, Dictionary)
-    data, widths, dt = _factor("episodes", dictionary, episodes, {}, None)
+    ridge, lift = checks.positive("ridge", ridge, or_zero=True), lifting(dictionary)
+    data, widths, dt, low, high = _factor("episodes", dictionary, episodes, {}, None)
     unknowns = len(dictionary) + widths["u"] + widths["v"]
     if data.samples < unknowns:
         raise ValueError(f"episodes hold {data.samples} complete steps; the fit needs {unknowns}")
-    A, B, E = data.fit(data.columns("next"), "z", "u", "v")  # (8a)
-    C, D, F = data.fit(data.columns("y"), "z", "u", "v")  # (8b)
-    rows = lifting(dictionary).state_rows
+    A, B, E = data.fit(data.columns("next"), "z", "u", "v", ridge=ridge)  # (8a)
+    (C, D, F), y0 = fit_output(data, dictionary, "z", "u", "v", ridge=ridge)  # (8b)
+    doubts = data.doubts("z", "u", "v", ridge=ridge, affine=bool(lift.constant_rows))
+    if not lift.constant_rows:
+        doubts += _lacks_constant(data, offset=y0)
+    rows = lift.state_rows
     centred = data.columns("z")[1:]
-    scale = np.linalg.norm(centred[:, rows], axis=0).clip(1e-300)
+    scale = lengths(centred[:, rows], axis=0)
     L = np.linalg.lstsq(centred[:, rows] / scale, centred, rcond=1e-12)[0].T / scale  # (8c)
     mean = data.columns("z")[0] / data.columns("one")[0]
 
@@ -169,12 +153,19 @@ def edmd(
         data if validation is None else _factor("validation", dictionary, validation, widths, dt)[0]
     )
     regressors, z = test.columns("z", "u", "v"), test.columns("z")
-    return LiftedModel(
+    lifted = LiftedModel(
         dictionary, A, B, E, C, D, F, L,
-        c=mean - L @ mean[rows],
+        c=mean - L @ (mean[rows] + lift.centre),
         Qv=data.covariance(data.columns("v")),
         Rx=test.covariance(test.columns("next") - regressors @ np.hstack([A, B, E]).T),  # (10a)
         Ry=test.covariance(test.columns("y") - regressors @ np.hstack([C, D, F]).T),
         Re=test.covariance(z - z[:, rows] @ L.T),  # (10b)
         dt=None if dt == 1 else dt,  # A step of 1 is a sample count, and says nothing of seconds.
+        y0=y0, low=low, high=high,
     )  # fmt: skip
+    for i in lift.constant_rows:  # Rounding would make a constant drift.
+        lifted.A[i], lifted.B[i], lifted.E[i] = np.eye(len(A))[i], 0.0, 0.0
+        lifted.Rx[i] = lifted.Rx[:, i] = lifted.Re[i] = lifted.Re[:, i] = lifted.L[i] = 0.0
+        lifted.c[i] = float(dictionary.expressions[i])
+    warn(*doubts)
+    return lifted

@@ -2,45 +2,70 @@
 
 import itertools
 import math
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.assignment import Checked
 from ..core.checks import Array
+from ..core.data import MaybeNone
+from ..core.errors import warn
+from ..core.scaling import lengths
+from ..models.compiled import finite_at
 from ..models.continuous import Samples
 from .dictionary import Dictionary, lifting
-from .regression import Regression, chunks
+from .lifted import offsets
+from .regression import Regression, chunks, fit_output
 
 
 @dataclass(eq=False, repr=False)
-class Generator:
+class Generator(Checked):
     r"""A lifted model in continuous time, as `gedmd` returns it.
 
-    .. math:: \dot z = A z + r, \qquad y = C z, \qquad \|r\| \le c_r \|z\|
+    .. math:: \dot z = A z + r, \qquad y = C z + y_0, \qquad \|r\| \le c_r \|z\|
 
     Attributes
     ----------
     dictionary : Dictionary
     A, C : ndarray
     sector_bound : float
-        The constant :math:`c_r`.
+        The constant :math:`c_r`. It depends on the units of x.
+    Q : ndarray or None
+        The covariance of r about zero.
+    scale : ndarray or None
+        The root mean square of each function on the data.
+    y0 : ndarray
+        Zero, unless the dictionary has a centre.
     """
 
     dictionary: Dictionary
     A: Array
     C: Array
     sector_bound: float
+    Q: Array | None = None
+    scale: Array | None = None
+    y0: Array | MaybeNone = None
+
+    def __post_init__(self) -> None:
+        checks.instance("dictionary", self.dictionary, Dictionary)
+        N = len(self.dictionary)
+        C = checks.matrix("C", self.C, columns=N)
+        vars(self).update(
+            A=checks.matrix("A", self.A, N, N), C=C, y0=offsets(self.y0, len(C)),
+            sector_bound=checks.positive("sector_bound", self.sector_bound, or_zero=True),
+            Q=None if self.Q is None else checks.covariance("Q", self.Q, N),
+            scale=None if self.scale is None else checks.vector("scale", self.scale, N),
+        )  # fmt: skip
 
     def __repr__(self) -> str:
         return f"Generator({len(self.A)} functions, sector_bound={self.sector_bound:.3g})"
 
     @property
     def T(self) -> Array:
-        """The matrix that reads the state back: x = T z."""
+        """The matrix that reads the state back: x = T z, plus the dictionary's centre."""
         return lifting(self.dictionary).T
 
     def remainder(self, x: ArrayLike, xdot: ArrayLike) -> Array:
@@ -56,16 +81,66 @@ def _samples(dictionary: Dictionary, x: object, xdot: object) -> tuple[Array, Ar
 
 
 def _lift(dictionary: Dictionary, x: Array, xdot: Array) -> tuple[Array, Array]:
-    return dictionary(x), np.einsum("kij,kj->ki", dictionary.jacobian(x), xdot)
+    both = finite_at(lifting(dictionary).linearization, x).reshape(len(x), -1, len(dictionary))
+    return both[:, -1], np.einsum("kji,kj->ki", both[:, :-1], xdot)
 
 
-def _largest_ratio(generator: Generator, x: Array, xdot: Array) -> float:
-    worst = 0.0
-    for rows in chunks(len(x)):
-        size = np.linalg.norm(generator.dictionary(x[rows]), axis=1)
-        error = np.linalg.norm(generator.remainder(x[rows], xdot[rows]), axis=1)
-        worst = max(worst, (error[size > 0] / size[size > 0]).max(initial=0))
-    return float(worst)
+Pairs = Callable[[], Iterable[tuple[Array, Array]]]  # Gives z and its rate, a chunk at a time.
+
+
+def _pairs(dictionary: Dictionary, x: Array, xdot: Array) -> Pairs:
+    return lambda: (_lift(dictionary, x[rows], xdot[rows]) for rows in chunks(len(x)))
+
+
+def _output(
+    dictionary: Dictionary, outputs: Iterable[tuple[Array, Array]], ridge: float
+) -> tuple[Array, Array, Array]:
+    """C and y0, and the share of each output's variation that they miss."""
+    data = None
+    for z, y in outputs:
+        data = data or Regression(z=len(dictionary), y=y.shape[1])
+        data.add(z=z, y=y)
+    assert data is not None
+    ((C,), y0), y = fit_output(data, dictionary, "z", ridge=ridge), data.columns("y")
+    misfit = np.linalg.norm(y - data.columns("z") @ C.T - data.columns("one") * y0, axis=0)
+    return C, y0, misfit / (lengths(y[1:], axis=0) + 1e-8 * np.abs(y[0]))
+
+
+def fit_generator(
+    dictionary: Dictionary,
+    pairs: Pairs,
+    outputs: Iterable[tuple[Array, Array]],
+    fresh: Pairs | None,
+    ridge: float,
+    exact: bool = True,
+) -> tuple[Generator, list[str]]:
+    """(9), and any doubts. ``outputs`` gives z and y, and ``fresh`` pairs measure the remainder."""
+    N, ridge = len(dictionary), checks.positive("ridge", ridge, or_zero=True)
+    data = Regression(z=N, rate=N)
+    for z, rate in pairs():
+        data.add(z=z, rate=rate)
+    (A,) = data.fit(data.columns("rate"), "z", ridge=ridge)
+    C, y0, misfit = _output(dictionary, outputs, ridge)
+    doubts, z, lift = data.doubts("z", ridge=ridge), data.columns("z"), lifting(dictionary)
+    if exact and misfit.max() > 1e-6 + 10 * ridge**0.5:
+        doubts.append(
+            f"output {misfit.argmax()} is not in the dictionary's span: the best fit misses "
+            f"{misfit.max():.2g} of it. Unless that is noise, add its terms to the dictionary"
+        )
+    states = z[:, lift.state_rows]
+    if not lift.constant_rows and (np.abs(states[0]) > 30 * lengths(states[1:], axis=0)).any():
+        doubts.append(
+            "the data lie far from the dictionary's centre, which the model takes for an "
+            "equilibrium. Give the dictionary a true one as its centre"
+        )
+    scale = lengths(z, axis=0) / math.sqrt(data.samples)
+    worst, squares, count = 0.0, np.zeros((N, N)), 0
+    for z, rate in (fresh or pairs)():
+        remainder, size = rate - z @ A.T, np.linalg.norm(z, axis=1)
+        ratios = np.linalg.norm(remainder[size > 0], axis=1) / size[size > 0]
+        worst, count = max(worst, ratios.max(initial=0)), count + len(z)
+        squares += remainder.T @ remainder
+    return Generator(dictionary, A, C, worst, squares / count, scale, y0), doubts
 
 
 def _drift_at_origin(x: Array, xdot: Array) -> Array | None:
@@ -96,6 +171,7 @@ def gedmd(
     *,
     validation: Samples | Mapping[str, ArrayLike] | Sequence[ArrayLike] | None = None,
     sector_bound: float | None = None,
+    ridge: float = 0.0,
 ) -> Generator:
     r"""Learn the Koopman generator from samples of the state, its rate and the output.
 
@@ -113,12 +189,14 @@ def gedmd(
         Fresh samples on which to estimate :math:`c_r`. By default, the training samples.
     sector_bound : float, optional
         Sets :math:`c_r` instead of estimating it.
+    ridge : float, optional
+        As for `edmd`.
 
     Warns
     -----
-    UserWarning
+    KcompanionWarning
         If y is not in the dictionary's span, or the origin is not an equilibrium. The designs'
-        guarantees assume both.
+        guarantees assume both. Also if the fit is ill-conditioned.
 
     Examples
     --------
@@ -129,43 +207,29 @@ def gedmd(
     """
     checks.instance("dictionary", dictionary, Dictionary)
     x, xdot = _samples(dictionary, x, xdot)
-    y, N = checks.series("y", y, rows=len(x)), len(dictionary)
-    if len(x) < N:
-        raise ValueError(f"x has {len(x)} samples; a dictionary of {N} functions needs as many")
-    data = Regression(z=N, rate=N, y=y.shape[1])
-    for rows in chunks(len(x)):
-        z, rate = _lift(dictionary, x[rows], xdot[rows])
-        data.add(z=z, rate=rate, y=y[rows])
-    (A,), (C,) = data.fit(data.columns("rate"), "z"), data.fit(data.columns("y"), "z")
-
-    misfit = np.linalg.norm(data.columns("y") - data.columns("z") @ C.T, axis=0)
-    misfit /= np.linalg.norm(y, axis=0).clip(1e-300)
-    if misfit.max() > 1e-6:
-        warnings.warn(
-            f"output {misfit.argmax()} is not in the dictionary's span: the best fit misses "
-            f"{misfit.max():.2g} of it. Unless that is noise, add its terms to the dictionary",
-            stacklevel=2,
-        )
-    vanishes_at_origin = not dictionary(np.zeros((1, x.shape[1]))).any()
-    if vanishes_at_origin and (drift := _drift_at_origin(x, xdot)) is not None:
-        warnings.warn(
-            f"the origin is not an equilibrium: xdot there is about "
-            f"[{', '.join(f'{rate:.3g}' for rate in drift)}], so no sector bound holds near it. "
-            "Measure x from an equilibrium",
-            stacklevel=2,
-        )
-
-    generator = Generator(dictionary, A, C, 0.0)
-    if sector_bound is not None:
-        if validation is not None:
+    fresh = None
+    if validation is not None:
+        if sector_bound is not None:
             raise ValueError("give either validation or sector_bound, not both")
-        generator.sector_bound = checks.positive("sector_bound", sector_bound, or_zero=True)
-        return generator
-    if isinstance(validation, Mapping):
-        x, xdot = _samples(dictionary, validation.get("x"), validation.get("xdot"))
-    elif validation is not None:
-        if len(validation) != 2:
+        is_named = isinstance(validation, Mapping)
+        pair = [validation.get(key) for key in ("x", "xdot")] if is_named else list(validation)  # type: ignore[union-attr]
+        if len(pair) != 2:
             raise ValueError("validation must be a pair (x, xdot)")
-        x, xdot = _samples(dictionary, *validation)
-    generator.sector_bound = _largest_ratio(generator, x, xdot)
+        fresh = _pairs(dictionary, *_samples(dictionary, *pair))
+    y, centre = checks.series("y", y, rows=len(x)), lifting(dictionary).centre
+    if len(x) < (N := len(dictionary)):
+        raise ValueError(f"x has {len(x)} samples; a dictionary of {N} functions needs as many")
+    outputs = ((dictionary(x[rows]), y[rows]) for rows in chunks(len(x)))
+    generator, doubts = fit_generator(
+        dictionary, _pairs(dictionary, x, xdot), outputs, fresh, ridge
+    )
+    if sector_bound is not None:
+        generator.sector_bound = sector_bound
+    if not dictionary([centre]).any() and (drift := _drift_at_origin(x - centre, xdot)) is not None:
+        doubts.append(
+            f"the {'origin' if dictionary.centre is None else 'centre'} is not an equilibrium: "
+            f"xdot there is about [{', '.join(f'{rate:.3g}' for rate in drift)}], so no sector "
+            "bound holds near it. Give the dictionary an equilibrium as its centre"
+        )
+    warn(*doubts)
     return generator

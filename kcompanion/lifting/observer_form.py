@@ -11,8 +11,8 @@ from sympy.polys.matrices import DomainMatrix
 from ..core.checks import Array
 from ..models import display, symbolic
 from ..models.compiled import Compiled
-from ..models.continuous import ContinuousModel, require_values
-from ..models.symbolic import Expressions
+from ..models.continuous import ContinuousModel
+from ..models.symbolic import Expressions, require_values
 from .eigenfunctions import collect, exact, find_closure, real_coordinates, tidy
 
 
@@ -177,7 +177,7 @@ class NumericForm(NamedTuple):
 
 
 def numeric(form: ObserverForm) -> NumericForm:
-    require_values(form.model)
+    require_values(form.model.parameters)
     A, C, Cx = (np.array(M, float) for M in (form.Lambda, form.Ch, form.Cx))
     return NumericForm(A, C, Cx, Compiled(form.model.x, (), form.transform))
 

@@ -6,8 +6,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..core.checks import Array
+from ..core.scaling import lengths
+from .dictionary import Dictionary, lifting
 
 CHUNK = 1024  # Rows at a time: they stay in the processor's cache.
+DEPENDENT = 1e-12  # Below this share of the largest, a singular value is rounding.
+ILL_CONDITIONED = 3e6  # A covariance squares it, and has few digits left.
 
 
 def chunks(rows: int) -> Iterator[slice]:
@@ -39,25 +43,59 @@ class Regression:
         self._R = lapack.dtpqrt(0, min(width, 8), self._R, data, overwrite_a=1, overwrite_b=1)[0]
         self.samples += rows
         if not np.isfinite(self._R).all():
-            raise ValueError("the dictionary is not finite on the data: check its domain and scale")
+            raise ValueError("the dictionary overflows on the data: check its scale")
 
     def columns(self, *names: str) -> Array:
         return np.hstack([self._R[:, self._columns[name]] for name in names])
 
-    def fit(self, target: Array, *names: str) -> list[Array]:
+    def fit(self, target: Array, *names: str, ridge: float = 0.0) -> list[Array]:
         """The matrices M with target ≈ Σ M · block, one per name.
 
         Columns are scaled to one length first, so units do not matter. Of equally good fits to
         dependent columns, this is the smallest.
         """
         design = self.columns(*names)
-        scale = np.linalg.norm(design, axis=0)
-        scale[scale == 0] = 1.0
-        solution = np.linalg.lstsq(design / scale, target, rcond=1e-12)[0].T / scale
+        scale = lengths(design, axis=0)
+        design = np.vstack([design / scale, np.sqrt(ridge) * np.eye(len(scale))])
+        target = np.vstack([target, np.zeros((len(scale), target.shape[1]))])
+        solution = np.linalg.lstsq(design, target, rcond=DEPENDENT)[0].T / scale
         edges = np.cumsum([self.columns(name).shape[1] for name in names])
         return [part.copy() for part in np.split(solution, edges[:-1], axis=1)]
+
+    def doubts(self, *names: str, ridge: float = 0.0, affine: bool = False) -> list[str]:
+        """Words for columns that are nearly dependent. Exactly dependent ones do no harm.
+
+        Nor does an offset of the blocks after the first, if the fit is ``affine``.
+        """
+        design = self.columns(*names)
+        design[0, self.columns(names[0]).shape[1] :] *= not affine
+        sizes = np.linalg.svdvals(design / lengths(design, axis=0))
+        sizes = np.sqrt(sizes[sizes > DEPENDENT * sizes[0]] ** 2 + ridge)
+        if not len(sizes) or sizes[0] < ILL_CONDITIONED * sizes[-1]:
+            return []
+        return [
+            f"the fit is ill-conditioned: its columns are nearly dependent on these data "
+            f"(condition number {sizes[0] / sizes[-1]:.0e}), so estimates may be far off. Give "
+            "the dictionary a centre among the data, use fewer functions or richer runs, or pass "
+            "a ridge such as 1e-8"
+        ]
 
     def covariance(self, combination: Array) -> Array:
         """The sample covariance of a linear combination of `columns`."""
         centred = combination[1:]  # Row 0 carries the mean, because column 0 is all ones.
         return centred.T @ centred / (self.samples - 1)
+
+
+def fit_output(
+    data: Regression, dictionary: Dictionary, *names: str, ridge: float = 0.0
+) -> tuple[list[Array], Array]:
+    """y's coefficients, and its offset: a dictionary that is zero at its centre needs one."""
+    y = data.columns("y")
+    if dictionary.centre is None:
+        return data.fit(y, *names, ridge=ridge), np.zeros(y.shape[1])
+    mean = y[0] / data.columns("one")[0]
+    y[0] = 0.0  # That takes the mean out, so that a ridge does not shrink it.
+    if lifting(dictionary).constant_rows:
+        return data.fit(y, *names, ridge=ridge), mean
+    *coefficients, offset = data.fit(y, *names, "one", ridge=ridge)
+    return coefficients, mean + offset[:, 0]

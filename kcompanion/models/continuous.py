@@ -7,7 +7,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from ..core import checks
+from ..core import checks, times
+from ..core.assignment import Checked
 from ..core.checks import Array, Seed
 from ..core.data import Trajectory
 from . import display, simulation, symbolic
@@ -23,13 +24,13 @@ class Samples(TypedDict):
     y: Array
 
 
-class ContinuousModel:
+class ContinuousModel(Checked):
     r"""A nonlinear model in continuous time, with sampled measurements.
 
     .. math:: \dot x = f(x, u), \qquad y_k = h(x(t_k), u_k) + v_k
 
     The input is held between samples. An adaptive Runge-Kutta method of order 5 integrates the
-    model to a relative error of 1e-9 a step.
+    model to a relative error of 1e-9 a step, or says that it could not.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ class ContinuousModel:
     R : scalar, diagonal or matrix, optional
         The covariance of v. Without it, simulations have no noise.
     parameters : list of symbols, optional
-        Constants left symbolic, for `observer_form`. Give them values with `subs`.
+        Constants left symbolic, for `observer_form` or `fit`. Give them values with `subs`.
 
     Examples
     --------
@@ -62,8 +63,8 @@ class ContinuousModel:
         self.x, self.u = symbolic.symbols("x", x), symbolic.symbols("u", u)
         self.parameters = symbolic.symbols("parameters", parameters)
         declared = symbolic.distinct(self.x, self.u, self.parameters)
-        self.f = symbolic.column("f", f, declared, len(self.x))
-        self.h = symbolic.column("h", h, declared)
+        self.f = symbolic.compilable("f", f, declared, len(self.x))
+        self.h = symbolic.compilable("h", h, declared)
         self.R = None if R is None else checks.covariance("R", R, len(self.h))
 
     def __repr__(self) -> str:
@@ -80,10 +81,7 @@ class ContinuousModel:
 
     def subs(self, values: Mapping[sp.Symbol, sp.Expr | float]) -> "ContinuousModel":
         """The model with ``values`` (symbol to number) in place of its parameters."""
-        for symbol in values:
-            if symbol not in self.parameters:
-                raise ValueError(f"{symbol!r} is not among the parameters {list(self.parameters)}")
-        left = [symbol for symbol in self.parameters if symbol not in values]
+        left = symbolic.left_open(self.parameters, values)
         f, h = self.f.subs(values), self.h.subs(values)
         return ContinuousModel(self.x, f, h, self.u, self.R, parameters=left)
 
@@ -93,9 +91,17 @@ class ContinuousModel:
         The result integrates the flow and its Jacobian numerically, so its ``f`` is still the
         vector field.
         """
-        require_values(self)
         R = 0.0 if self.R is None else self.R
-        return SampledModel(self.x, self.f, self.h, Q, R, self.u, dt=checks.positive("dt", dt))
+        return SampledModel(
+            self.x,
+            self.f,
+            self.h,
+            Q,
+            R,
+            self.u,
+            dt=checks.positive("dt", dt),
+            parameters=self.parameters,
+        )
 
     def simulate(
         self,
@@ -116,14 +122,14 @@ class ContinuousModel:
         if t is None:
             u = simulation.input_rows(u, len(self.u), steps)
             t = np.arange(len(u)) * checks.positive("dt", dt)
-        t = checks.times(t, steps)
+        t = times.increasing(t, steps)
         u = checks.inputs(u, len(self.u), len(t))
-        R = np.zeros((len(self.h),) * 2) if self.R is None else self.R
+        R = checks.covariance("R", 0.0 if self.R is None else self.R, len(self.h))
         w, v = simulation.draw_noise(seed, len(t), np.zeros((0, 0)), R)
         field, output = _compiled(self)
         x0 = checks.vector("x0", x0, len(self.x))
         x = simulation.propagate(field, np.diff(t), x0, u, w, False)
-        return simulation.trajectory(x, output(x, u) + v, u, t, v)
+        return simulation.trajectory(x, simulation.measure(output, x, u) + v, u, t, v)
 
     def sample(self, x: ArrayLike, u: ArrayLike | None = None) -> Samples:
         """Evaluate the model at the rows of ``x`` and ``u``: the arguments of `gedmd`, by name."""
@@ -137,9 +143,3 @@ def _compiled(model: ContinuousModel) -> tuple[Compiled, Compiled]:
     return equation(model.x, model.u, (), model.f).value, equation(
         model.x, model.u, (), model.h
     ).value
-
-
-def require_values(model: ContinuousModel) -> None:
-    if model.parameters:
-        names = ", ".join(map(str, model.parameters))
-        raise ValueError(f"the parameters {names} need values: set them with .subs()")

@@ -1,19 +1,21 @@
 """Nonlinear models in discrete time."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.checks import Seed
+from ..core.assignment import Checked
+from ..core.checks import Array, Seed
 from ..core.data import Trajectory
 from . import display, simulation, symbolic
 from .equation import Equation, equation
-from .linear import LinearModel
 from .symbolic import Expressions, Symbols
 
 
-class DiscreteModel:
+class DiscreteModel(Checked):
     r"""A nonlinear model in discrete time, written in SymPy.
 
     .. math:: x_{k+1} = f(x_k, u_k) + w_k, \qquad y_k = h(x_k, u_k) + v_k
@@ -32,6 +34,8 @@ class DiscreteModel:
         The process noise in ``f`` and the measurement noise in ``h``.
     dt : float, optional
         The sample time. If it is given, estimators check a log's times against it.
+    parameters : list of symbols, optional
+        Constants left symbolic, for `fit`. Give them values with `subs`.
 
     Examples
     --------
@@ -53,17 +57,20 @@ class DiscreteModel:
         w: Symbols = (),
         v: Symbols = (),
         dt: float | None = None,
+        parameters: Symbols = (),
     ) -> None:
         self.x, self.u, self.w, self.v = map(symbolic.symbols, "xuwv", (x, u, w, v))
-        symbolic.distinct(self.x, self.u, self.w, self.v)
-        self.f = symbolic.column("f", f, self.x + self.u + self.w, len(self.x))
-        self.h = symbolic.column("h", h, self.x + self.u + self.v)
+        self.parameters = symbolic.symbols("parameters", parameters)
+        shared = self.x + self.u + self.parameters
+        symbolic.distinct(shared, self.w, self.v)
+        self.f = symbolic.compilable("f", f, shared + self.w, len(self.x))
+        self.h = symbolic.compilable("h", h, shared + self.v)
         self.Q = checks.covariance("Q", Q, len(self.w or self.x))
         self.R = checks.covariance("R", R, len(self.v) or len(self.h))
         self.dt = None if dt is None else checks.positive("dt", dt)
 
     def __repr__(self) -> str:
-        names = (name for name in "xfhuwv" if getattr(self, name))
+        names = (name for name in (*"xfhuwv", "parameters") if getattr(self, name))
         parts = ", ".join(f"{name}={display.listed(getattr(self, name))}" for name in names)
         return f"{type(self).__name__}({parts}, dt={self.dt})"
 
@@ -78,6 +85,18 @@ class DiscreteModel:
             ("R", display.numbers(self.R)),
         )
 
+    def subs(self, values: Mapping[sp.Symbol, sp.Expr | float]) -> "DiscreteModel":
+        """The model with ``values`` (symbol to number) in place of its parameters."""
+        left, f, h = (
+            symbolic.left_open(self.parameters, values),
+            self.f.subs(values),
+            self.h.subs(values),
+        )
+        kind = SampledModel if flow_time(self) else DiscreteModel
+        return kind(
+            self.x, f, h, self.Q, self.R, self.u, w=self.w, v=self.v, dt=self.dt, parameters=left
+        )
+
     def simulate(
         self,
         x0: ArrayLike,
@@ -89,10 +108,14 @@ class DiscreteModel:
         """Run from ``x0``, for the rows of ``u`` or for ``steps``, with noise from ``seed``."""
         f, h = equations(self)
         u = simulation.input_rows(u, len(self.u), steps)
-        w, v = simulation.draw_noise(seed, len(u), self.Q, self.R)
+        w, v = simulation.draw_noise(seed, len(u), *covariances(self))
         x0, dt = checks.vector("x0", x0, len(self.x)), np.full(len(u), flow_time(self))
         x = simulation.propagate(f.value, dt, x0, u, w @ f.noise_gain.T, f.additive)
-        y = h.value(x, u) + v @ h.noise_gain.T if h.additive else h.value(np.hstack([x, v]), u)
+        y: Array
+        if h.additive:
+            y = simulation.measure(h.value, x, u) + v @ h.noise_gain.T
+        else:
+            y = simulation.measure(h.value, np.hstack([x, v]), u)
         return simulation.trajectory(x, y, u, np.arange(len(u)) * (self.dt or 1), np.hstack([w, v]))
 
 
@@ -102,24 +125,16 @@ class SampledModel(DiscreteModel):
 
 def flow_time(model: DiscreteModel) -> float:
     """How long a step follows ``f``, or zero if ``f`` is a map."""
-    return model.dt or 0.0 if isinstance(model, SampledModel) else 0.0
+    return checks.positive("dt", model.dt) if isinstance(model, SampledModel) else 0.0
+
+
+def covariances(model: DiscreteModel) -> tuple[Array, Array]:
+    """Q and R as they stand now."""
+    Q = checks.covariance("Q", model.Q, len(model.w or model.x))
+    return Q, checks.covariance("R", model.R, len(model.v) or len(model.h))
 
 
 def equations(model: DiscreteModel) -> tuple[Equation, Equation]:
     return equation(model.x, model.u, model.w, model.f), equation(
         model.x, model.u, model.v, model.h
     )
-
-
-def as_discrete(model: DiscreteModel | LinearModel) -> DiscreteModel:
-    """The model in symbolic form, so that the nonlinear filters take linear models too."""
-    if hasattr(model, "discretize"):
-        raise ValueError("model is in continuous time: pass model.discretize(dt, Q=...)")
-    checks.instance("model", model, DiscreteModel, LinearModel)
-    if isinstance(model, DiscreteModel):
-        return model
-    x, u = sp.symbols(f"x1:{len(model.A) + 1}"), sp.symbols(f"u1:{model.B.shape[1] + 1}")
-    both = sp.Matrix([*x, *u])
-    f = sp.Matrix(np.hstack([model.A, model.B])) * both
-    h = sp.Matrix(np.hstack([model.C, model.D])) * both
-    return DiscreteModel(x, f, h, model.G @ model.Q @ model.G.T, model.R, u, dt=model.dt)

@@ -47,18 +47,44 @@ class Equation:
         return Compiled(self.x + self.noise, self.u, self.expressions)
 
     @functools.cached_property
+    def with_smooth_part(self) -> Compiled:
+        """The value, and then the value without whatever wraps an angle."""
+        value = self.value
+        smooth = map(symbolic.unwrapped, value.expressions)
+        return Compiled(value.x, value.u, [*value.expressions, *smooth])
+
+    @functools.cached_property
     def linearization(self) -> Compiled:
         """The value, its Jacobian by the state and, unless it is additive, by the noise."""
         value = self._quiet(self.expressions)
         by_noise = [] if self.additive else self._quiet(self._gain)
-        return Compiled(self.x, self.u, [*value, *symbolic.jacobian(value, self.x), *by_noise])
+        slopes = [*symbolic.jacobian(value, self.x), *by_noise]
+        return Compiled(self.x, self.u, [*value, *slopes], slice(len(value), None))
 
     @functools.cached_property
     def variation(self) -> Compiled:
         """For a vector field: the rates of the state and of its Jacobian along the flow."""
-        slope = symbolic.jacobian(self.expressions, self.x)
-        Phi = sp.Matrix(*slope.shape, lambda *_: sp.Dummy())
-        return Compiled([*self.x, *Phi], self.u, [*self.expressions, *(slope * Phi)])
+        return self._along_flow(with_noise=False)
+
+    @functools.cached_property
+    def diffusion(self) -> Compiled:
+        """The same, then that of the noise gathered: J Q + Q Jᵀ plus the density, given after u.
+
+        Both symmetric matrices are their lower triangles, row by row.
+        """
+        return self._along_flow(with_noise=True)
+
+    def _along_flow(self, with_noise: bool) -> Compiled:
+        n, J = len(self.x), symbolic.jacobian(self.expressions, self.x)
+        F = sp.Matrix(n, n, lambda *_: sp.Dummy())
+        lower = [(i, j) for i in range(n) for j in range(i + 1)]
+        gathered, density = ({pair: sp.Dummy() for pair in lower * with_noise} for _ in range(2))
+        rates = [*self.expressions, *(J * F)]
+        if with_noise:
+            JQ = J * sp.Matrix(n, n, lambda i, j: gathered[max(i, j), min(i, j)])
+            rates += [JQ[i, j] + JQ[j, i] + density[i, j] for i, j in lower]
+        x, u = [*self.x, *F, *gathered.values()], [*self.u, *density.values()]
+        return Compiled(x, u, rates, slice(n, None))
 
 
 # Models with equal equations share their derivation. A search builds many on the same ones.

@@ -29,7 +29,7 @@ def error_matrix(G: Effects, states: int, declared: Sequence[sp.Symbol]) -> sp.M
         raise ValueError(f"G must have one row per state ({states}), got {len(rows)}")
     first = symbolic.column("G", rows[0], declared)
     return sp.Matrix(
-        [list(symbolic.column("each row of G", r, declared, len(first))) for r in rows]
+        [list(symbolic.compilable("each row of G", r, declared, len(first))) for r in rows]
     )
 
 

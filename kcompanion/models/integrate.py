@@ -6,10 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..kernels.algebra import all_finite
 from ..kernels.intrinsics import call
 from ..kernels.jit import block, routine
 from ..kernels.records import Function, Matrix, Vector, record
-from ..kernels.vectors import add_scaled, copy
+from ..kernels.vectors import add_scaled, copy, dot, fill
+from .compiled import Compiled, culprit
 
 Context = TypeVar("Context")
 
@@ -24,67 +26,158 @@ _STAGES = np.array([
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
 TOLERANCE = 1e-9  # Relative error per step.
-MOST_STEPS = 10_000  # Per interval. Steps this short are accepted, so sign(x) cannot stall it.
+MOST_STEPS = 2_000_000  # Per interval.
+# A step across a jump, as of sign(x), misses any tolerance. It is taken at the first of these
+# shares of the interval, or at the second once the state is found to slide along the jump.
+CROSSING, SLIDING = 1e-7, 1e-4
+BLUR = 0.01  # The share of a state's range above which such steps make the result doubtful.
 
 
 @record
 class Flow:
-    """The integrator's room."""
+    """The integrator's room, and what it has to report."""
 
     slopes: Matrix  # One for each stage.
     trial: Vector
+    least: Vector  # A size below which an entry need not be accurate. Zero, unless it is set.
+    rounding: Vector  # In each slope.
+    blur: Vector  # The most that a step which missed its tolerance may have erred by.
+    low: Vector  # Each entry's range so far.
+    high: Vector
+    doubtful: bool  # Whether a blur was too large. Whoever reports that clears it.
+    exhausted: bool  # Whether an interval needed more than MOST_STEPS.
+    failed: int  # The address of the last function that was not finite,
+    failed_x: Vector  # and where.
+    failed_u: Vector
 
     @classmethod
-    def room(cls, size: int) -> "Flow":
-        return cls(slopes=np.zeros((7, size)), trial=np.zeros(size))
+    def room(cls, size: int, inputs: int, argument: int = 0) -> "Flow":
+        return cls(
+            slopes=np.zeros((7, size)), trial=np.zeros(size), least=np.zeros(size),
+            rounding=np.zeros(size), blur=np.zeros(size), low=np.full(size, np.inf),
+            high=np.full(size, -np.inf), doubtful=False, exhausted=False, failed=0,
+            failed_x=np.full(max(size, argument), np.nan), failed_u=np.zeros(inputs),
+        )  # fmt: skip
+
+    def explain(self, *functions: Compiled) -> str:
+        """Why a result was not finite, if that was here."""
+        if self.exhausted:
+            return TOO_FAST
+        failed = [function for function in functions if function.address == self.failed]
+        return culprit(failed[0], self.failed_x, self.failed_u) if failed else ""
+
+
+TOO_FAST = (
+    f"the model is too fast or too stiff for {MOST_STEPS:,} steps between two samples. "
+    "Check the unit of time, sample more often, or leave out the fastest dynamics"
+)
+BLURRED = (
+    "the integrator missed its tolerance: the model is too fast, or chatters at a jump, for this "
+    "sample time. Sample more often, or smooth the jump, as with tanh(x/width) for sign(x)"
+)
 
 
 @block
-def _relative_error(x: Vector, flow: Flow, h: float, floor: float) -> float:
-    """The step's error in tolerances. No state counts as less than ``floor`` times the largest."""
-    largest = worst = 0.0
+def _stage(x: Vector, h: float, stage: int, flow: Flow) -> None:
+    copy(flow.trial, x, len(x))
+    for j in range(stage + 1):
+        add_scaled(flow.trial, h * _STAGES[stage, j], flow.slopes[j], len(x))
+
+
+@block
+def _relative_error(x: Vector, h: float, dt: float, forced: bool, flow: Flow) -> float:
+    """The step's error, in tolerances. If the step is ``forced``, this notes its blur.
+
+    Each entry is judged on its own, so units do not matter. Its size counts only up to a multiple
+    of its movement over the interval, so an origin far away does not either.
+    """
+    worst = 0.0
     for i in range(len(x)):
-        largest = max(largest, abs(x[i]))
-    for i in range(len(x)):
-        error = 0.0
+        error, low, high = 0.0, math.inf, -math.inf
         for stage in range(7):
-            error += _ERROR[stage] * flow.slopes[stage, i]
+            slope = flow.slopes[stage, i]
+            error, low, high = error + _ERROR[stage] * slope, min(low, slope), max(high, slope)
         if not math.isfinite(error):
             return math.inf
-        size = max(abs(x[i]), abs(flow.trial[i])) + floor * largest + 1e-280
-        worst = max(worst, abs(h * error) / size)
-    return worst / TOLERANCE
+        value = max(abs(x[i]), abs(flow.trial[i]))
+        size = min(value, 100 * dt * max(high, -low)) + flow.least[i]
+        error = abs(h * error) / (TOLERANCE * size + 2e-16 * value + h * flow.rounding[i] + 1e-290)
+        if forced and error > 1:
+            flow.blur[i] = max(flow.blur[i], h * (high - low))
+        worst = max(worst, error)
+    return worst
+
+
+@block
+def _note_range(x: Vector, flow: Flow) -> None:
+    for i in range(len(x)):
+        flow.low[i], flow.high[i] = min(flow.low[i], x[i]), max(flow.high[i], x[i])
+
+
+@block
+def _give_up(x: Vector, h: float, flow: Flow) -> None:
+    """Note the first point of the step at which the slope was not finite."""
+    copy(flow.trial, x, len(x))
+    for stage in range(6):
+        if not all_finite(flow.slopes[stage]):
+            break
+        _stage(x, h, stage, flow)
+    copy(flow.failed_x, flow.trial, len(x))
+    x[0] = math.nan
 
 
 def integrator(
     slope: Callable[[Context, Vector, Vector], None],
 ) -> Callable[[Context, Vector, float, Flow], None]:
-    """A block that advances x by dt, given the block ``slope(context, x, out)``."""
+    """A routine that advances x by dt, given the block ``slope(context, x, out)``."""
+
+    @block
+    def find_rounding(context: Context, x: Vector, flow: Flow) -> None:
+        """A slope that is zero but for rounding meets no relative tolerance, and need not."""
+        for probe in range(1, 7):  # The spread of the slopes, over the last few bits of x.
+            for j in range(len(x)):
+                flow.trial[j] = x[j] * (1 + 2.3e-16 * (1 + probe * (1 + j % 3) % 7))
+            slope(context, flow.trial, flow.slopes[1 + (probe > 1)])
+            for i in range(len(x)):
+                change = abs(flow.slopes[2, i] - flow.slopes[1, i])
+                if probe > 1 and change < math.inf:
+                    flow.rounding[i] = max(flow.rounding[i], change)
 
     @routine
     def integrate(context: Context, x: Vector, dt: float, flow: Flow) -> None:
-        n, trial, slopes = len(x), flow.trial, flow.slopes
-        left, h, shortest = dt, dt, dt / MOST_STEPS
-        slope(context, x, slopes[0])
-        while left > 0:
+        n, left, h, shortest, crossings, probes = len(x), dt, dt, CROSSING * dt, 0, 0
+        fill(flow.rounding, 0.0, n)
+        fill(flow.blur, 0.0, n)
+        _note_range(x, flow)
+        slope(context, x, flow.slopes[0])
+        for _ in range(MOST_STEPS):
             h = min(max(h, shortest), left)
             for stage in range(6):
-                copy(trial, x, n)
-                for j in range(stage + 1):
-                    add_scaled(trial, h * _STAGES[stage, j], slopes[j], n)
-                slope(context, trial, slopes[stage + 1])
-            # A state that is zero but for rounding never meets a relative tolerance, so short
-            # steps measure it against the others.
-            error = _relative_error(x, flow, h, 0.0 if h > dt / 64 else 1e-7)
-            if error <= 1 or h <= shortest:
-                copy(x, trial, n)
-                copy(slopes[0], slopes[6], n)
-                left -= h
+                _stage(x, h, stage, flow)
+                slope(context, flow.trial, flow.slopes[stage + 1])
+            error = _relative_error(x, h, dt, h <= shortest, flow)
+            if h <= shortest:
                 if error == math.inf:
-                    x[0] = math.nan
-                    return
-            if left > 0:
-                h *= min(5.0, max(0.2, 0.9 * (error + 1e-10) ** -0.2))
+                    return _give_up(x, h, flow)
+                crossings += 1
+                shortest = SLIDING * dt if crossings > 32 else shortest
+            elif error > 1:
+                if h < dt / 64 and probes < 4:
+                    find_rounding(context, x, flow)
+                    probes += 1
+                h *= max(0.2, 0.9 * error**-0.2)
+                continue
+            copy(x, flow.trial, n)
+            copy(flow.slopes[0], flow.slopes[6], n)
+            _note_range(x, flow)
+            left -= h
+            if left <= 0:
+                for i in range(n):
+                    flow.doubtful |= flow.blur[i] > BLUR * (flow.high[i] - flow.low[i])
+                return None
+            h *= min(5.0, max(0.2, 0.9 * (error + 1e-10) ** -0.2))
+        flow.exhausted, x[0] = True, math.nan
+        return None
 
     return integrate
 
@@ -102,8 +195,12 @@ _integrate = integrator(_compiled_slope)
 def advance(function: Function, dt: float, x: Vector, u: Vector, out: Vector, flow: Flow) -> None:
     """Apply a map to x, or with dt > 0 follow a vector field from x for that long."""
     if dt > 0:
-        size = len(flow.trial)
-        copy(out, x, size)
-        _integrate((function, u), out[:size], dt, flow)
+        copy(out, x, len(out))
+        _integrate((function, u), out, dt, flow)
     else:
         call(function, x, u, out)
+    if not math.isfinite(dot(out, out, len(out))) and all_finite(x):
+        flow.failed = function  # type: ignore[assignment]
+        copy(flow.failed_u, u, len(u))
+        if dt == 0:
+            copy(flow.failed_x, x, len(x))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.assignment import Checked, checked
 from ..core.checks import Array, Seed
 from ..core.data import Trajectory
 from . import display, simulation
@@ -21,7 +22,7 @@ class StateSpace(Protocol):
     dt: float | None
 
 
-class LinearModel:
+class LinearModel(Checked):
     r"""A linear model in discrete time.
 
     .. math:: x_{k+1} = A x_k + B u_k + G w_k, \qquad y_k = C x_k + D u_k + v_k
@@ -68,6 +69,10 @@ class LinearModel:
         self.Q = checks.covariance("Q", Q, self.G.shape[1])
         self.R = checks.covariance("R", R, len(self.C))
         self.dt = None if dt is None else checks.positive("dt", dt)
+
+    def _arguments(self) -> dict[str, object]:
+        """A D of zeros is the default, which fits any number of inputs and outputs."""
+        return super()._arguments() | ({} if self.D.any() else {"D": None})
 
     def __repr__(self) -> str:
         sizes = map(display.counted, (len(self.A), *self.D.shape), ("state", "output", "input"))
@@ -120,10 +125,13 @@ class LinearModel:
         seed: Seed = None,
     ) -> Trajectory:
         """Run from ``x0``, for the rows of ``u`` or for ``steps``, with noise from ``seed``."""
-        u = simulation.input_rows(u, self.B.shape[1], steps)
-        w, v = simulation.draw_noise(seed, len(u), self.Q, self.R)
-        start = checks.vector("x0", x0, len(self.A))
-        x = simulation.propagate_linear(self.A, start, u @ self.B.T + w @ self.G.T)
+        model = checked("model", self, LinearModel)
+        u = simulation.input_rows(u, model.B.shape[1], steps)
+        w, v = simulation.draw_noise(seed, len(u), model.Q, model.R)
+        start = checks.vector("x0", x0, len(model.A))
+        x = simulation.propagate_linear(model.A, start, u @ model.B.T + w @ model.G.T)
         with np.errstate(over="ignore", invalid="ignore"):
-            y = x @ self.C.T + u @ self.D.T + v
-        return simulation.trajectory(x, y, u, np.arange(len(u)) * (self.dt or 1), np.hstack([w, v]))
+            y = x @ model.C.T + u @ model.D.T + v
+        return simulation.trajectory(
+            x, y, u, np.arange(len(u)) * (model.dt or 1), np.hstack([w, v])
+        )

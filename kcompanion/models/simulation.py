@@ -5,13 +5,14 @@ from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array, Seed
-from ..core.data import Trajectory
-from ..core.errors import DivergenceError
+from ..core.data import Trajectory, divergence
+from ..core.errors import warn
 from ..kernels.algebra import add_product, all_finite
 from ..kernels.jit import kernel
-from ..kernels.records import Function, Matrix, Vector, record
+from ..kernels.records import Function, Mask, Matrix, Packed, Vector, record
 from ..kernels.vectors import add_scaled, copy
-from .integrate import Flow, advance
+from .compiled import Compiled, culprit
+from .integrate import BLURRED, Flow, advance
 
 
 def input_rows(u: ArrayLike | None, channels: int, steps: int | None) -> Array:
@@ -27,9 +28,20 @@ def draw_noise(seed: Seed, rows: int, Q: Array, R: Array) -> tuple[Array, Array]
 
 def trajectory(x: Array, y: Array, u: Array, t: Array, v: Array) -> Trajectory:
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
-        step = int(np.isfinite(np.hstack([x, y])).all(axis=1).argmin())
-        raise DivergenceError(f"the simulation stops being finite at step {step}", step)
+        raise divergence("simulation", _first_not_finite(np.hstack([x, y])))
     return Trajectory(y=y, x=x, u=u if u.size else None, t=t, v=v)
+
+
+def _first_not_finite(rows: Array) -> int:
+    return int(np.isfinite(rows).all(axis=1).argmin())
+
+
+def measure(output: Compiled, x: Array, u: Array) -> Array:
+    y = output(x, u)
+    if not np.isfinite(y).all():
+        step = _first_not_finite(y)
+        raise divergence("simulation", step, culprit(output, x[step], u[step]))
+    return y
 
 
 @record
@@ -42,10 +54,12 @@ class Simulation:
     argument: Vector
     flow: Flow
     x: Matrix
+    doubtful: Mask
 
 
 @kernel
-def _propagate(run: Simulation) -> None:
+def _propagate(run: Simulation) -> int:
+    """Returns how many rows it finished."""
     x, n = run.x, run.x.shape[1]
     for k in range(len(x) - 1):
         copy(run.argument, x[k], n)
@@ -54,16 +68,23 @@ def _propagate(run: Simulation) -> None:
         if run.additive:
             add_scaled(x[k + 1], 1.0, run.w[k], n)
         if not all_finite(x[k + 1]):
-            break
+            return k + 1
+        run.doubtful[k + 1], run.flow.doubtful = run.flow.doubtful, False
+    return len(x)
 
 
 def propagate(
-    function: Function, dt: Array, x0: Array, u: Array, w: Array, additive: bool
+    function: Compiled, dt: Array, x0: Array, u: Array, w: Array, additive: bool
 ) -> Array:
-    """The states of a map or a flow, with NaN after the first that is not finite."""
-    x = np.full((len(u), len(x0)), np.nan)
-    x[0], argument = x0, np.empty(len(x0) + w.shape[1])
-    _propagate(Simulation(function, dt, u, w, additive, argument, Flow.room(len(x0)), x))
+    """The states of a map or a flow."""
+    x, doubtful = np.empty((len(u), len(x0))), np.zeros(len(u), bool)
+    x[0], argument = x0, np.zeros(len(x0) + w.shape[1])
+    flow = Flow.room(len(x0), u.shape[1], len(argument))
+    run = Packed(Simulation(function, dt, u, w, additive, argument, flow, x, doubtful), share=True)
+    if (done := _propagate.entry(run.address)) < len(x):
+        raise divergence("simulation", done, run.view().flow.explain(function))
+    if doubtful.any():
+        warn(f"in {doubtful.sum()} row(s), first in row {doubtful.argmax()}, {BLURRED}")
     return x
 
 

@@ -1,12 +1,15 @@
 """Check and differentiate the SymPy expressions that describe a model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..core import checks
+from .arithmetic import in_supported_terms
+
+_STAIRS = sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.im
 
 Symbols: TypeAlias = Sequence[sp.Symbol] | sp.Symbol | sp.MatrixBase
 Expressions: TypeAlias = Sequence[sp.Expr | float] | sp.Expr | sp.MatrixBase
@@ -59,19 +62,92 @@ def column(
     return result
 
 
+def compilable(
+    name: str, value: object, declared: Sequence[sp.Symbol], size: int | None = None
+) -> sp.ImmutableMatrix:
+    """As `column`, for expressions that will be evaluated."""
+    return column(name, value, declared, size).applyfunc(lambda e: in_supported_terms(name, e))
+
+
+def require_values(parameters: Sequence[sp.Symbol]) -> None:
+    if parameters:
+        names = ", ".join(map(str, parameters))
+        raise ValueError(f"the parameters {names} need values: set them with .subs()")
+
+
+def left_open(
+    parameters: Sequence[sp.Symbol], values: Mapping[sp.Symbol, object]
+) -> list[sp.Symbol]:
+    """The parameters that ``values`` does not set. It must set nothing else."""
+    for symbol in values:
+        if symbol not in parameters:
+            raise ValueError(f"{symbol!r} is not among the parameters {list(parameters)}")
+    return [symbol for symbol in parameters if symbol not in values]
+
+
+def unwrapped(e: sp.Expr) -> sp.Expr:
+    """An angle without its jumps. A bearing, which has no such form, is left out."""
+    if isinstance(e, sp.Mod | sp.frac):
+        return unwrapped(e.args[0])
+    if isinstance(e, sp.Piecewise):
+        return unwrapped(e.args[-1].expr) if e.args[-1].cond == sp.true else sp.S.Zero
+    if isinstance(e, sp.atan2):
+        sine, cosine = e.args
+        is_wrapping = isinstance(sine, sp.sin) and cosine == sp.cos(*sine.args)
+        return unwrapped(sine.args[0]) if is_wrapping else sp.S.Zero
+    if isinstance(e, _STAIRS):
+        return sp.S.Zero
+    return e.func(*map(unwrapped, e.args)) if e.is_Add or e.is_Mul else e
+
+
+def _chained(outer: sp.Expr, inner: sp.Expr) -> sp.Expr:
+    """Their product, but zero on a branch where ``inner`` is, even if ``outer`` is infinite."""
+    if not isinstance(inner, sp.Piecewise):
+        return outer * inner if inner != 0 else inner
+    return sp.Piecewise(*[(_chained(outer, e), condition) for e, condition in inner.args])
+
+
+def _slope(e: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The derivative for real arguments. SymPy's own allows for complex ones, and for impulses."""
+    if x not in e.free_symbols or isinstance(e, _STAIRS):
+        return sp.S.Zero
+    if e == x:
+        return sp.S.One
+    if isinstance(e, sp.Piecewise):
+        return sp.Piecewise(*[(_slope(piece, x), condition) for piece, condition in e.args])
+    if not isinstance(e, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Min | sp.Max):
+        return _slope(e.doit(), x) if e.doit() != e else e.diff(x)
+    args, slopes = e.args, [_slope(argument, x) for argument in e.args]
+    if isinstance(e, sp.Min | sp.Max):  # On a tie, the first wins. That is the constant, if any.
+        beats = sp.Le if isinstance(e, sp.Min) else sp.Ge
+        wins = [sp.And(*[beats(a, b) for b in args[i + 1 :]]) for i, a in enumerate(args)]
+        return sp.Piecewise(*zip(slopes, wins))
+    if e.is_Pow and slopes[0].has(sp.Piecewise):  # A root of something that a guard holds at 0.
+        slopes[0] = sp.piecewise_fold(slopes[0])
+    return sp.Add(*[_chained(_partial(e, i), s) for i, s in enumerate(slopes) if s != 0])
+
+
+def _partial(e: sp.Expr, i: int) -> sp.Expr:
+    """The derivative by argument i."""
+    if e.is_Add or isinstance(e, sp.frac | sp.re | sp.conjugate):
+        return sp.S.One
+    if e.is_Mul:
+        return sp.Mul(*e.args[:i], *e.args[i + 1 :])
+    if e.is_Pow:
+        return e * sp.log(e.base) if i else e.exp * e.base ** (e.exp - 1)
+    if isinstance(e, sp.Mod):
+        return -sp.floor(e.args[0] / e.args[1]) if i else sp.S.One
+    if isinstance(e, sp.Abs):
+        return sp.sign(e.args[0])
+    if isinstance(e, sp.sinc):  # The same as SymPy's cos(a)/a − sin(a)/a², but finite at zero.
+        return -sp.jn(1, e.args[0])
+    return e.fdiff(i + 1).replace(sp.jn, lambda n, a: sp.sinc(a) if n == 0 else sp.jn(n, a))
+
+
 def jacobian(expressions: Expressions, x: Sequence[sp.Symbol]) -> sp.Matrix:
     """The Jacobian, with all symbols taken as real and the impulses of jumps left out."""
-    expressions = sp.Matrix(expressions)
-    real = {s: sp.Dummy(real=True) for s in expressions.free_symbols | set(x)}
-    expressions = expressions.xreplace(real).replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b))
-    if expressions.has(sp.Min, sp.Max):  # Branch by branch, or a guarded root's slope is 0/0.
-        guards = {guard: guard.rewrite(sp.Piecewise) for guard in expressions.atoms(sp.Min, sp.Max)}
-        expressions = expressions.xreplace(guards).applyfunc(sp.piecewise_fold)
-    stairs = {stair: sp.Dummy(real=True) for stair in expressions.atoms(sp.floor, sp.ceiling)}
-    result = expressions.xreplace(stairs).jacobian([real[s] for s in x])
-    for table in stairs, real:
-        result = result.xreplace({dummy: original for original, dummy in table.items()})
-    return result.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    column = sp.Matrix(expressions)
+    return sp.Matrix(len(column), len(x), lambda i, j: _slope(column[i], x[j]))
 
 
 def lie_derivative(

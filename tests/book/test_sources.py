@@ -102,7 +102,7 @@ def test_a_public_name_is_documented_with_all_its_arguments(name):
         (ROOT / "book/reference/api.md").read_text(encoding="utf-8"),
         re.MULTILINE,
     )
-    if name.endswith("Error") or public is kc.Estimator:
+    if name.endswith(("Error", "Warning")) or public is kc.Estimator:
         return
     methods = [
         m for n, m in vars(public).items() if inspect.isfunction(m) and not n.startswith("_")

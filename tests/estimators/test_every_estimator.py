@@ -28,7 +28,7 @@ def parts(outputs, Q=(1e-6, 1e-6), R=NOISE):
     linear = kc.LinearModel(Ad, C[:outputs], list(Q), R, Bd, dt=DT)
     h = [x1, x1 + x2][:outputs]
     continuous = kc.ContinuousModel([x1, x2], [x2, -x1 - x2 / 2 + u1], h, [u1], R=R or 1e-12)
-    training = linear.simulate([0, 0], np.random.default_rng(0).normal(size=2000), seed=0)
+    training = linear.simulate([0, 0], np.random.default_rng(0).normal(0, 20, 2000), seed=0)
     return linear, continuous, kc.edmd(kc.Monomials(2, 2), training), kc.observer_form(continuous)
 
 
@@ -136,6 +136,7 @@ def test_uneven_times(kind):
         assert_array_equal(estimator.run(run.y, run.u, t=jittered).x, estimator.run(run.y, run.u).x)
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the range")  # Its y is no motion of the system.
 def test_forms_of_y(kind):
     estimator, y, u = build(kind, outputs=1), np.arange(12) % 3, np.zeros(12)
     expected = estimator.run(y.astype(float)[:, None], u).x
@@ -148,7 +149,7 @@ def test_forms_of_y(kind):
         y.astype(np.float32),
     ):
         assert_array_equal(estimator.run(form, pd.Series(u)).x, expected)
-    assert_array_equal(estimator.run(y[:3], u[:3]).x, expected[:3])
+    assert_array_equal(estimator.run(y[:8], u[:8]).x, expected[:8])
     for bad, inputs, message in [
         (y[None], u, "transposed"),
         ([], [], "y is empty"),
@@ -219,6 +220,7 @@ def test_a_refused_step_changes_nothing(kind):
     assert_allclose(rows, estimator.run(run).x, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::kcompanion.KcompanionWarning")
 def test_divergence_is_reported_with_the_rows_so_far(kind):
     run, estimator = log(steps=40), build(kind)
     run.y[20:], run.u[20:] = 1.7e308 * (-1.0) ** np.arange(20)[:, None], 1.7e308

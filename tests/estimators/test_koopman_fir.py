@@ -75,8 +75,8 @@ def test_an_output_that_is_exactly_a_state_is_the_limit_of_a_good_sensor():
     model = kc.DiscreteModel([x1, x2], [x1 + 0.1 * x2, 0.9 * x2 - 0.1 * x1**3], [x1], Q=1e-3, R=0)
     run = model.simulate([1, 0], steps=2000, seed=0)
     lifted = kc.edmd(kc.Monomials(2, 3), kc.Trajectory(y=run.y, x=run.x))
-    estimate = kc.KoopmanFIRFilter(lifted, 15).run(run.y[:15])
-    x, _ = LiteralFIR(dataclasses.replace(lifted, Ry=np.array([[1e-10]])), 15)(
+    estimate = kc.KoopmanFIRFilter(lifted, 15, iterations=3).run(run.y[:15])
+    x, _ = LiteralFIR(dataclasses.replace(lifted, Ry=np.array([[1e-10]])), 15, iterations=3)(
         run.y[:15], np.empty((15, 0))
     )
     assert_allclose(estimate.x[-1], x, atol=1e-6)
@@ -89,3 +89,21 @@ def test_windows_that_do_not_determine_the_state():
     assert np.flatnonzero(valid).tolist() == [3, 4, 5, 10, 11, 12, 13]
     with pytest.raises(ValueError, match="need at least 2"):
         kc.KoopmanFIRFilter(lifted, 1)
+
+
+@pytest.mark.parametrize("centre", [None, [0.1, 0.2, 0.3]])
+def test_a_window_with_many_gaps_gets_a_fold_of_its_own(centre):
+    rng = np.random.default_rng(0)
+    model = random_nonlinear(rng)
+    train, run = (model.simulate([0, 0, 0], rng.normal(size=T), seed=rng) for T in (3000, 90))
+    lifted = kc.edmd(kc.Monomials(3, 2, centre=centre), train)
+    run.y[20:][rng.random((70, 2)) < 0.7] = np.nan
+    estimator = kc.KoopmanFIRFilter(lifted, 60)
+    estimate = estimator.run(run)
+    assert_allclose([estimator.step(*row) for row in zip(run.y, run.u)], estimate.x)
+    for k in 59, 89:
+        y, u = run.y[k - 59 : k + 1], run.u[k - 59 : k + 1]
+        x, P = LiteralFIR(lifted, 60, seen=~np.isnan(y[::-1]).ravel())(y - lifted.y0, u)
+        assert_allclose(estimate.x[k], x + (centre or 0), atol=1e-8)
+        assert_allclose(estimate.P[k], P, atol=1e-8)
+    assert np.isnan(run.y[:60]).sum() < 59 < np.isnan(run.y[30:]).sum()  # One of each route.

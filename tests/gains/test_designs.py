@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
-from systems import seeds, u1, x1, x2
+from systems import random_covariance, seeds, u1, x1, x2
 
 import kcompanion as kc
 from kcompanion.gains import certificate, lmi
@@ -131,13 +131,13 @@ def test_a_solver_that_lies_is_caught(monkeypatch):
         kc.l2_design(random_generator(0, slowest=0.3), method="lmi")
 
 
-def test_algorithm_one_branches_on_stability_and_never_falls_back():
+def test_algorithm_one_branches_on_stability():
     x = np.random.default_rng(0).uniform(-1, 1, (50, 2))
     stable, unstable = ({"x": x, "xdot": x @ [[0, -1], [1, d]], "y": x[:, 0]} for d in (-1, 1))
     assert kc.synthesize_observer(kc.Monomials(2, 1), **stable)[1].alpha == pytest.approx(0.45)
     assert kc.synthesize_observer(kc.Monomials(2, 1), **unstable)[1].optimal_gain > 0
     with pytest.raises(kc.InfeasibleError, match="admits no alpha"):
-        kc.synthesize_observer(kc.Monomials(2, 1), **stable, sector_bound=5)
+        kc.synthesize_observer(kc.Monomials(2, 1), **stable, sector_bound=5, alpha=0.1)
     with pytest.raises(kc.InfeasibleError, match="needs a stable A"):
         kc.synthesize_observer(kc.Monomials(2, 1), **unstable, alpha=1)
 
@@ -146,6 +146,19 @@ def test_a_fully_measured_state_gets_a_finite_gain():
     generator = kc.Generator(kc.Monomials(2, 1), np.array([[0.0, 1], [1, 0]]), np.eye(2), 0.0)
     design = kc.l2_design(generator)
     assert design.optimal_gain == 0 and design.rate > 1 and np.abs(design.L).max() < 1000
+
+
+@given(seeds)
+def test_the_kalman_design_matches_python_control(seed):
+    generator, rng = random_generator(seed, slowest=0.3), np.random.default_rng(seed)
+    generator.Q, generator.scale = random_covariance(rng, 5), rng.uniform(0.5, 2, 5)
+    R = random_covariance(rng, len(generator.C))
+    expected = control.lqe(
+        generator.A, np.eye(5), generator.C, 1.5 * (generator.Q + generator.Q.T), (R + R.T) / 2
+    )[0]
+    assert_allclose(
+        kc.kalman_design(generator, R, correlation_time=3).L, expected, rtol=1e-5, atol=1e-6
+    )
 
 
 def surana(rho, mu=-1):

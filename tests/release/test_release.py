@@ -54,6 +54,7 @@ def assert_holds(now, then, where):
         assert now == then, where
 
 
+@pytest.mark.filterwarnings("ignore::kcompanion.KcompanionWarning")
 @pytest.mark.parametrize("program", USAGE["PROGRAMS"], ids=lambda program: program.__name__)
 def test_every_argument_means_what_it_meant(release, program):
     name = program.__name__

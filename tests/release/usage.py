@@ -35,7 +35,7 @@ def interface():
     found = {f"datasets.{n}": parameters(getattr(kc.datasets, n)) for n in kc.datasets.__all__}
     for name in set(kc.__all__) - {"datasets"}:
         item = getattr(kc, name)
-        if name.endswith("Error"):
+        if name.endswith(("Error", "Warning")):
             found |= {f"{name} is a {base.__name__}": [] for base in item.__mro__[1:]}
             continue
         found[name] = parameters(item)

@@ -1,0 +1,112 @@
+"""Sample times: read them, and say when they do not suit a method."""
+
+import datetime
+
+import numpy as np
+
+from . import checks
+from .checks import Array
+from .errors import warn
+
+JITTER = 0.1  # A discrete method accepts steps within this fraction of its sample time.
+UNITS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
+
+
+def _stamps(value: object) -> np.ndarray | None:
+    """Dates or durations as a NumPy array of them, or None if these are something else."""
+    if hasattr(value, "to_timestamp") and hasattr(value, "freq"):  # pandas' periods.
+        value = value.to_timestamp()
+    if getattr(getattr(value, "dtype", None), "tz", None):
+        return np.asarray(value, "datetime64[ns]")  # In UTC.
+    raw = np.ravel(np.asarray(value, object if isinstance(value, list) else None))
+    if raw.dtype == object and len(raw) and isinstance(raw[0], datetime.date | np.datetime64):
+        utc = (
+            t.astimezone(datetime.UTC).replace(tzinfo=None) if getattr(t, "tzinfo", None) else t
+            for t in raw
+        )
+        return np.array(list(utc), "datetime64[us]")
+    if raw.dtype == object and len(raw) and isinstance(raw[0], datetime.timedelta | np.timedelta64):
+        return raw.astype("timedelta64[us]")
+    return raw if raw.dtype.kind in "mM" else None
+
+
+def instant(value: object) -> float:
+    """One time. A date becomes seconds of Unix time."""
+    if not isinstance(value, float) and (stamps := _stamps(value)) is not None:
+        zero = np.datetime64(0, "s") if stamps.dtype.kind == "M" else np.timedelta64(0, "s")
+        value = (stamps - zero) / np.timedelta64(1, "s")
+    return float(checks.vector("t", value, 1)[0])
+
+
+def increasing(value: object, rows: int | None = None) -> Array:
+    """Strictly increasing sample times. Dates and durations become seconds from the first."""
+    if (stamps := _stamps(value)) is not None:
+        value = (stamps - stamps[:1]) / np.timedelta64(1, "s")
+    t = checks.series("t", value, 1, rows)[:, 0]
+    backwards = np.flatnonzero(np.diff(t) <= 0) + 1
+    if backwards.size:
+        raise out_of_order(backwards[0], t[backwards[0]], t[backwards[0] - 1])
+    return t
+
+
+def out_of_order(row: int, now: float, before: float) -> ValueError:
+    return ValueError(f"t must increase, but row {row} is {float(now)} after {float(before)}")
+
+
+def wrong_unit(steps: Array, dt: float, name: str = "t") -> str:
+    """Words for steps that are ``dt`` in another unit, or nothing if they are not."""
+    step = float(np.median(steps))
+    for unit, size in UNITS.items():
+        if abs(step * size / dt - 1) <= JITTER:
+            return (
+                f"{name} steps by {step:g}, but the sample time is {dt:g}. The unit of {name} is "
+                f'probably {unit}: multiply it by {size:g}, or pass time_unit="{unit}" to read_log'
+            )
+    for unit, size in UNITS.items():
+        if abs(step / size / dt - 1) <= JITTER:
+            return (
+                f"{name} steps by {step:g}, but the sample time is {dt:g}. The model's unit of "
+                f"time is probably {unit}: divide {name} by {size:g}"
+            )
+    return ""
+
+
+def evenly_spaced(steps: Array, dt: float | None, first_row: int = 1, name: str = "t") -> None:
+    """Refuse time steps that differ from ``dt`` (by default their median) beyond jitter."""
+    if not len(steps):
+        return
+    dt = dt or float(np.median(steps))
+    uneven = np.flatnonzero(np.abs(steps - dt) > JITTER * dt)
+    if uneven.size:
+        raise ValueError(
+            wrong_unit(steps, dt, name)
+            or f"{name} steps by {steps[uneven[0]]:g} into row {uneven[0] + first_row}, but this "
+            f"discrete-time method needs steps within {JITTER:.0%} of {dt:g}. Resample the log, "
+            "or insert rows of NaN for samples that were dropped"
+        )
+
+
+def index_doubts(y: object, u: object, t: object) -> list[str]:
+    """Rows are taken in order, as evenly spaced. Words for a pandas index that says otherwise."""
+    index, other = (getattr(part, "index", None) for part in (y, u))
+    if not hasattr(index, "equals"):
+        return []
+    found = []
+    if hasattr(other, "equals") and len(index) == len(other) and not index.equals(other):  # type: ignore[union-attr,arg-type]
+        found.append("y and u have different indices, and are paired by position: align them first")
+    values = _stamps(index)
+    values = np.asarray(index) if values is None else values
+    if t is None and values.dtype.kind in "iufmM" and len(values) > 1:
+        steps = np.diff(values.astype(np.int64) if values.dtype.kind != "f" else values)
+        usual = np.median(steps)
+        if (odd := (steps <= 0) | (np.abs(steps - usual) > JITTER * abs(usual))).any():
+            found.append(
+                f"the index of y is uneven or runs backwards in {odd.sum()} step(s), first into "
+                f"row {odd.argmax() + 1}, but the rows are taken as evenly spaced and in order. "
+                "Sort it and pass t=y.index, or reindex y with NaN in its gaps"
+            )
+    return found
+
+
+def check_index(y: object, u: object, t: object) -> None:
+    warn(*index_doubts(y, u, t))

@@ -1,0 +1,49 @@
+"""SciPy's BLAS and LAPACK inside a kernel. They overtake plain loops at about 25 rows.
+
+They take matrices by columns, so each of ours is to them its transpose.
+"""
+
+from typing import Any
+
+import llvmlite.binding
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import get_cython_function_address
+
+from .intrinsics import intrinsic
+
+PLAIN, TRANSPOSED, UPPER = b"NTU"
+LARGE = 16_000  # Multiplications in one operation.
+
+
+def _fortran(library: str, name: str) -> Any:
+    """``routine((arguments))``. Returns the last argument as it is left: LAPACK's status."""
+    symbol = f"kcompanion_{name}"  # A cached kernel finds it by name, wherever it is this time.
+    llvmlite.binding.add_symbol(
+        symbol, get_cython_function_address(f"scipy.linalg.{library}", name)
+    )
+
+    @intrinsic
+    def routine(typing_context: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            pointers = []
+            for kind, value in zip(arguments, cgutils.unpack_tuple(builder, packed[0])):
+                if isinstance(kind, numba.types.Array):
+                    pointers.append(context.make_array(kind)(context, builder, value).data)
+                    continue
+                if isinstance(kind, numba.types.Integer):
+                    value = builder.trunc(value, ir.IntType(32))
+                pointers.append(cgutils.alloca_once_value(builder, value))
+            prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+            function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
+            builder.call(function, [builder.bitcast(p, cgutils.voidptr_t) for p in pointers])
+            return builder.load(pointers[-1])
+
+        return numba.int32(arguments), generate
+
+    return routine
+
+
+dgemm, dsyrk = (_fortran("cython_blas", name) for name in ("dgemm", "dsyrk"))
+dpotrf, dgeqrf = (_fortran("cython_lapack", name) for name in ("dpotrf", "dgeqrf"))

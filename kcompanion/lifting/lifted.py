@@ -1,0 +1,113 @@
+"""The lifted linear model (6)-(7) of Pan, Huang and Liu."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+
+from ..core import checks
+from ..core.assignment import Checked, checked
+from ..core.checks import Array
+from ..core.data import MaybeNone
+from ..models.simulation import input_rows, propagate_linear
+from .dictionary import Dictionary, lifting
+
+
+@dataclass(eq=False, repr=False)
+class LiftedModel(Checked):
+    r"""A linear model of the lifted state :math:`z = \varphi(x)`, as `edmd` returns it.
+
+    .. math::
+        z_{k+1} &= A z_k + B u_k + E v_k + \delta^x_k \\
+        y_k &= C z_k + D u_k + F v_k + y_0 + \delta^y_k \\
+        z_k &= L x_k + c + \varepsilon_k
+
+    Attributes
+    ----------
+    dictionary : Dictionary
+    A, B, E, C, D, F, L, c : ndarray
+        The fitted coefficients. Without inputs or known noise, theirs have no columns.
+    Qv, Rx, Ry, Re : ndarray
+        The covariances of :math:`v`, :math:`\delta^x`, :math:`\delta^y` and :math:`\varepsilon`.
+    dt : float or None
+        The sample time of the training data, if they had one other than 1.
+    y0 : ndarray
+        Zero, unless the dictionary has a centre.
+    low, high : ndarray
+        The range of each state in the training data.
+    """
+
+    dictionary: Dictionary
+    A: Array
+    B: Array
+    E: Array
+    C: Array
+    D: Array
+    F: Array
+    L: Array
+    c: Array
+    Qv: Array
+    Rx: Array
+    Ry: Array
+    Re: Array
+    dt: float | None = None
+    y0: Array | MaybeNone = None
+    low: Array | MaybeNone = None
+    high: Array | MaybeNone = None
+
+    def __post_init__(self) -> None:
+        checks.instance("dictionary", self.dictionary, Dictionary)
+        n, N = len(self.dictionary.symbols), len(self.dictionary)
+        B, E = checks.matrix("B", self.B, rows=N), checks.matrix("E", self.E, rows=N)
+        C = checks.matrix("C", self.C, columns=N)
+        m, noises = len(C), E.shape[1]
+        vars(self).update(
+            A=checks.matrix("A", self.A, N, N), B=B, E=E, C=C,
+            D=checks.matrix("D", self.D, m, B.shape[1]), F=checks.matrix("F", self.F, m, noises),
+            L=checks.matrix("L", self.L, N, n), c=checks.vector("c", self.c, N),
+            Qv=checks.covariance("Qv", self.Qv, noises), Rx=checks.covariance("Rx", self.Rx, N),
+            Ry=checks.covariance("Ry", self.Ry, m), Re=checks.covariance("Re", self.Re, N),
+            dt=None if self.dt is None else checks.positive("dt", self.dt),
+            y0=offsets(self.y0, m),
+            low=np.full(n, -np.inf if self.low is None else checks.array("low", self.low)),
+            high=np.full(n, np.inf if self.high is None else checks.array("high", self.high)),
+        )  # fmt: skip
+
+    def __repr__(self) -> str:
+        (m, inputs), n = self.D.shape, len(self.dictionary.symbols)
+        return f"LiftedModel({n} states in {len(self.A)} functions, {inputs} in, {m} out)"
+
+    @property
+    def T(self) -> Array:
+        """The matrix that reads the state back: x = T z, plus the dictionary's centre."""
+        return lifting(self.dictionary).T
+
+    def predict(
+        self, x0: ArrayLike, u: ArrayLike | None = None, *, steps: int | None = None
+    ) -> Array:
+        """The states that the linear model foresees from ``x0``, under ``u`` or for ``steps``."""
+        u = input_rows(u, self.B.shape[1], steps)
+        z0 = self.dictionary([checks.vector("x0", x0, len(self.T))])[0]
+        z, lift = (
+            propagate_linear(checked("model", self, LiftedModel).A, z0, u @ self.B.T),
+            lifting(self.dictionary),
+        )
+        return z[:, lift.state_rows] + lift.centre
+
+
+def offsets(y0: ArrayLike | None, outputs: int) -> Array:
+    """Zeros are the default, which fits any number of outputs."""
+    if y0 is None or not checks.array("y0", y0).any():
+        return np.zeros(outputs)
+    return checks.vector("y0", y0, outputs)
+
+
+def noise_root(lifted: LiftedModel, Qv: ArrayLike | None, R: ArrayLike | None) -> Array:
+    """A root of the joint covariance of all that disturbs (y, next z)."""
+    if Qv is not None and not lifted.Qv.size:
+        raise ValueError("Qv was given, but the training data had no noise v: use R instead")
+    Qv = lifted.Qv if Qv is None else checks.covariance("Qv", Qv, len(lifted.Qv))
+    Ry = lifted.Ry + checks.covariance("R", 0.0 if R is None else R, len(lifted.C))
+    known = np.vstack([lifted.F, lifted.E]) @ checks.root(Qv)
+    return np.hstack([known, block_diag(checks.root(Ry), checks.root(lifted.Rx))])
