@@ -22,3 +22,7 @@ class DivergenceError(ArithmeticError):
         super().__init__(message)
         self.step = step
         self.estimate = estimate
+
+
+class KcompanionWarning(UserWarning):
+    """A result may be wrong. The message names the cause and the cure."""
