@@ -1,4 +1,8 @@
-"""Read a log as people save it: from a file to a grid of cells, and from the grid to a run."""
+"""Read a log as people and instruments save it.
+
+`layout` finds the table in a file's head. `body` gives plain stretches of it to pandas' compiled
+parser (`bulk`), and takes the others cell by cell (`samples`, `cells`).
+"""
 
 from .read import read_log
 

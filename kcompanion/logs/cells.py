@@ -1,27 +1,61 @@
-"""From a column of cells to numbers or times. A cell that could mean two things is refused."""
+"""What a cell holds, and from a column of cells to numbers. A doubtful cell is refused."""
 
-import datetime
+import itertools
 import math
 import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.checks import Array
-from .grid import plain
 
+Cell = str | float
+Values = NDArray[np.generic]  # Floats, whole numbers or the bytes of timestamps.
+
+COMMENT = "#", "%", "//"
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "–", "—", "?"}
+UNIT = (
+    r"(?:(?:[numμµckM]?(?:s|m|g|V|A|N|W|Hz|Pa|Nm|T|bar|rad)|[Ss]ec(?:ond)?s?|min|h|[Vv]olts?|rpm"
+    r"|deg(?:rees|C)?|°?[CFK]|°|%|dB|hPa)(?:/\w+)?(?:\^?[23²])?)"
+)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]
 
 
 class Column(NamedTuple):
     name: str
-    lines: list[int]
-    cells: list[Any]
+    lines: Iterable[int]
+    cells: Sequence[Cell] | Values
+    place: str = "line"
 
     def refuse(self, row: int, reason: str) -> ValueError:
-        return ValueError(
-            f"line {self.lines[row]}, column {self.name!r}: {str(self.cells[row])!r} {reason}"
+        line, cell = next(itertools.islice(self.lines, row, None)), self.cells[row]
+        text = cell.decode() if isinstance(cell, bytes) else str(cell)
+        return ValueError(f"{self.place} {line}, column {self.name!r}: {text!r} {reason}")
+
+
+class Table(NamedTuple):
+    arrays: dict[str, Array]  # y, and u and x if they were asked for.
+    time: Column | None
+
+
+class Doubts(dict[str, list[int]]):
+    """What the caller's one warning says: each remark, with the lines that it concerns."""
+
+    def add(self, line: int, remark: str) -> None:
+        self.setdefault(remark, []).append(line)
+
+    def __str__(self) -> str:
+        return ". ".join(
+            f"{len(lines):,} line{'s' * (len(lines) > 1)} "
+            f"({'from ' * (len(lines) > 1)}line {lines[0]}) {remark}"
+            for remark, lines in self.items()
         )
 
 
@@ -33,9 +67,21 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
 _GROUPING = {".": str.maketrans("", "", " '’,"), ",": str.maketrans(",", ".", " '’.")}
+_FORMULA = re.compile(r"=[^=]")
+_OTHER_VALUE = re.compile(
+    r"[+-]?(?:true|false|inf|infinity)$|[+-]?\d*[.,:/-]?\d\d?[.,:/-]\d|.*\d:\d\d:\d\d|\d{8}T\d"
+    rf"|\d+[ -][a-z]{{3,9}}[ -]\d\d|[a-z]{{3,9}} \d\d?,? \d{{4}}|{_FORMULA.pattern}",
+    re.IGNORECASE,
+)
 
 
-def tidy(cell: Any) -> Any:
+def plain(cell: Cell) -> str:
+    """Text with its spaces, look-alike characters and invisible marks evened out."""
+    text = unicodedata.normalize("NFKC", str(cell)).replace("−", "-")
+    return " ".join(re.sub("[\ufeff\u200b-\u200f\u2060\x1a]", "", text).split())
+
+
+def tidy(cell: Cell) -> Cell:
     """Text without padding or a spreadsheet's text marks. Other cells are left as they are."""
     if not isinstance(cell, str):
         return cell
@@ -43,19 +89,28 @@ def tidy(cell: Any) -> Any:
     return text.strip("=\"' ") if text.startswith(('="', "'")) else text
 
 
-def is_missing(cell: Any) -> bool:
+def is_missing(cell: Cell) -> bool:
     return cell.lower() in MISSING if isinstance(cell, str) else cell != cell
 
 
-def is_value(cell: Any) -> bool:
-    """Whether a cell looks like data, and not like a name or a unit."""
+def is_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
-        return not is_missing(cell)
-    if cell.lower().lstrip("+-") in ("true", "false", "inf", "infinity"):
-        return True
-    return any(p.fullmatch(cell) for p in NUMBER.values()) or bool(
-        re.match(r"[+-]?\d*[.,:/-]?\d\d?[.,:/-]\d", cell)
-    )
+        return cell == cell
+    return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell))
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell looks like data, and not like a name or a unit."""
+    return is_number(cell) or isinstance(cell, str) and bool(_OTHER_VALUE.match(cell))
+
+
+def is_word(cell: Cell) -> bool:
+    return not is_value(cell) and not is_missing(cell)
+
+
+def is_comment(cells: list[Cell]) -> bool:
+    first = str(cells[0]) if cells else ""
+    return first.startswith(COMMENT) and not re.fullmatch(r"#[A-Z/0]+[!?]?|#{2,}", first)
 
 
 def _marks(columns: list[Column]) -> Iterator[tuple[Column, int, list[str]]]:
@@ -66,19 +121,20 @@ def _marks(columns: list[Column]) -> Iterator[tuple[Column, int, list[str]]]:
                 yield column, row, [mark for mark in NUMBER if NUMBER[mark].fullmatch(cell)]
 
 
-def decimal_mark(asked: list[Column], table: list[Column], separator: str) -> str:
+def decimal_mark(asked: list[Column], table: list[Column], separator: str) -> str | None:
     """The mark that the columns asked for show. The rest may confirm one, but not overrule it."""
-    doubt = None
+    doubt, shown = None, None
     for column, row, fits in _marks(asked):
         if len(fits) == 1:
             return fits[0]
+        shown = "." if fits else shown
         # 1.234 may be a thousand and more only where decimal commas are usual.
-        if fits and not doubt and ("," in column.cells[row] or separator == ";"):
+        if fits and not doubt and ("," in str(column.cells[row]) or separator == ";"):
             doubt = column, row
     if not doubt:
-        return "."
+        return shown
     column, row = doubt
-    mark = "," if "," in column.cells[row] else "."
+    mark = "," if "," in str(column.cells[row]) else "."
     if any(fits == [mark] for *_, fits in _marks(table)):
         return mark
     raise column.refuse(row, 'is ambiguous: pass decimal="." or decimal=","')
@@ -88,97 +144,35 @@ def numbers(column: Column, decimal: str) -> Array:
     values = np.empty(len(column.cells))
     matches, ungroup = NUMBER[decimal].fullmatch, _GROUPING[decimal]
     for row, cell in enumerate(column.cells):
-        if isinstance(cell, str) and matches(cell):
-            cell = cell.translate(ungroup)
+        if not isinstance(cell, str):
+            values[row] = cell
+        elif matches(cell):
+            values[row] = float(cell.translate(ungroup))
         elif is_missing(cell):
-            cell = math.nan
-        elif isinstance(cell, str) and cell.lower() in ("true", "false"):
-            cell = cell.lower() == "true"
-        elif not isinstance(cell, int | float):
+            values[row] = math.nan
+        elif cell.lower() in ("true", "false"):
+            values[row] = cell.lower() == "true"
+        elif _FORMULA.match(cell):
+            raise column.refuse(
+                row, "is a formula with no stored value: open the file in a spreadsheet and save it"
+            )
+        else:
             raise column.refuse(row, f"is not a number with the decimal mark {decimal!r}")
-        values[row] = float(cell)
-    if np.isinf(values).any():
-        raise column.refuse(int(np.isinf(values).argmax()), "is not finite")
     return values
 
 
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?(\.\d+)?")
-
-
-def _clock_seconds(column: Column, texts: list[str]) -> Array:
-    """Times of day or durations, which carry no date."""
-    seconds = np.empty(len(texts))
-    for row, text in enumerate(texts):
-        if not (match := _CLOCK.fullmatch(text)):
-            raise column.refuse(row, "is not a time like those before it")
-        days, first, second, third, fraction = (float(part or 0) for part in match.groups())
-        if match[4] is None and match[5] is None:
-            raise column.refuse(row, "is ambiguous: it may be hours:minutes or minutes:seconds")
-        parts = (first, second, third) if match[4] else (0, first, second)
-        seconds[row] = 86400 * days + np.dot(parts, (3600, 60, 1)) + fraction
-    return seconds + 86400 * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -43200)  # Midnight.
-
-
-def _dated_seconds(column: Column, texts: list[str], dayfirst: bool | None) -> Array:
-    import warnings
-
-    import pandas as pd
-
-    if re.match(r"\d{4}-\d\d-\d\d", texts[0]):
-        stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-        if not stamps.isna().any():
-            return ((stamps - stamps[0]) / pd.Timedelta(seconds=1)).to_numpy()
-    candidates, failed = [], 0
-    ordered = re.match(r"\d\d?[./-]\d\d?[./-]\d", texts[0])
-    for day_leads in ([False, True] if dayfirst is None else [dayfirst]) if ordered else [False]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            stamps = pd.to_datetime(
-                texts, format="mixed", dayfirst=day_leads, utc=True, errors="coerce"
+def stacked(columns: list[Column], gaps: bool) -> Array:
+    """Columns of numbers side by side. NaN is allowed only with ``gaps``."""
+    result = np.empty((len(columns[0].cells), len(columns)))
+    for i, column in enumerate(columns):
+        values = np.asarray(column.cells)
+        if values.dtype.kind == "S":
+            raise column.refuse(0, "is not a number")
+        if (bad := np.isinf(values)).any():
+            raise column.refuse(int(bad.argmax()), "is not finite")
+        if not gaps and (bad := np.isnan(values)).any():
+            raise column._replace(cells=[""] * len(values)).refuse(
+                int(bad.argmax()), "is missing, but an input must be known in every row"
             )
-        bad = np.asarray(stamps.isna())
-        if ordered:  # pandas swaps day and month where the order asked for does not fit.
-            months = [re.match(r"(\d+)\D(\d+)", text) for text in texts]
-            bad = bad | [not m or int(m[1 + day_leads]) > 12 for m in months]
-        if bad.any():
-            failed = max(failed, int(bad.argmax()))
-        else:
-            candidates.append(((stamps - stamps[0]) / pd.Timedelta(seconds=1)).to_numpy())
-    if not candidates:
-        raise column.refuse(failed, "is not a number or a timestamp")
-    rising = [t for t in candidates if (np.diff(t) > 0).all()] or candidates[:1]
-    # A log of hours that runs past midnight has a month's hole if it is read the wrong way.
-    unbroken = [t for t in rising if len(t) > 2 and np.diff(t).max() <= 86400 > np.diff(t).min()]
-    rising = unbroken or rising
-    if len(rising) == 2 and (differs := rising[0] != rising[1]).any():
-        raise column.refuse(
-            int(differs.argmax()), "is ambiguous: pass dayfirst=True or dayfirst=False"
-        )
-    return rising[0]
-
-
-def seconds(column: Column, decimal: str, dayfirst: bool | None) -> Array:
-    """Numbers as they stand, and timestamps as seconds from the first."""
-    for row, cell in enumerate(column.cells):
-        if is_missing(cell):
-            raise column.refuse(row, "is missing, but every row needs its time")
-    first = column.cells[0]
-    if isinstance(first, int | float) or (
-        isinstance(first, str) and NUMBER[decimal].fullmatch(first)
-    ):
-        t = numbers(column, decimal)
-    else:
-        texts = [
-            c.isoformat() if isinstance(c, datetime.date | datetime.time) else str(c)
-            for c in column.cells
-        ]
-        texts = [re.sub(r"(:\d\d),(\d)", r"\1.\2", text) for text in texts]
-        t = (
-            _clock_seconds(column, texts)
-            if _CLOCK.fullmatch(texts[0])
-            else _dated_seconds(column, texts, dayfirst)
-        )
-        t = np.round(t - t[0], 9)
-    if (np.diff(t) <= 0).any():
-        raise column.refuse(int((np.diff(t) <= 0).argmax()) + 1, "is not later than the row before")
-    return t
+        result[:, i] = values
+    return result

@@ -9,6 +9,8 @@ from numpy.testing import assert_array_equal
 
 import kcompanion as kc
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 CLEAN = "time,angle °,motor voltage\n0,0.125,1.5\n0.5,,-2\n1,1234.5,3e-2\n"
 HEADER, BODY = CLEAN.split("\n", 1)
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -127,7 +129,7 @@ def test_whatever_pandas_writes_comes_back_exactly(tmp_path_factory, values, mar
         (CLEAN.replace("0.125", "inf"), "line 2, column 'angle °'"),
         (CLEAN.replace("\n1,", "\n0.5,"), "line 4, column 'time': '0.5' is not later"),
         (CLEAN.replace("0.125", "0,125"), "line 2 has 4 cells, but the header has 3"),
-        (CLEAN[:-6], "line 4 has 2 cells"),
+        (CLEAN[:-6] + "\n", "line 4 has 2 cells"),
         (
             EUROPEAN.replace("1234,5", "1234.5"),
             "line 4, column 'angle °': '1234.5' is not a number",
