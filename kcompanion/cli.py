@@ -12,6 +12,7 @@ from typing import Any
 from . import datasets
 from .papers import PAPERS
 from .sweeps.grid import MOST_RUNS, sweep
+from .sweeps.pool import Terminated
 
 
 def _count(text: str) -> int:
@@ -26,7 +27,7 @@ def _paper(name: str) -> str:
     return name
 
 
-def _values(text: str) -> list[Any]:
+def _values(text: str) -> list[object]:
     """One item of a parameter's list. It is never evaluated as code."""
     if match := re.fullmatch(r"(-?\d+)\.\.(-?\d+)", text):
         first, last = map(int, match.groups())
@@ -44,7 +45,7 @@ def _values(text: str) -> list[Any]:
     return [{"true": True, "false": False, "none": None}.get(text.lower(), text)]
 
 
-def _axis(text: str) -> tuple[str, list[Any]]:
+def _axis(text: str) -> tuple[str, list[object]]:
     name, _, items = text.partition("=")
     if not items or not name.strip().isidentifier():
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE,VALUE")
@@ -106,6 +107,12 @@ def _parser() -> argparse.ArgumentParser:
         "--jobs", type=_count, metavar="N", help="runs at a time (default: one per core)"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    sub.add_argument(
+        "--timeout",
+        type=float,
+        metavar="SECONDS",
+        help="kill a run that takes longer, and record it as failed (default: no limit)",
+    )
 
     command("download", _download)
     return parser
@@ -131,9 +138,18 @@ def _sweep(options: argparse.Namespace) -> int:
     grid = dict(options.parameter)
     if len(grid) < len(options.parameter):
         raise ValueError("a parameter is given twice: list all its values in one -p")
-    table = sweep(
-        options.notebook, grid, options.out, jobs=options.jobs, scheduler=options.scheduler
-    )
+    try:
+        table = sweep(
+            options.notebook,
+            grid,
+            options.out,
+            jobs=options.jobs,
+            scheduler=options.scheduler,
+            timeout=options.timeout,
+        )
+    except Terminated:
+        print("kcompanion: terminated. What had finished is kept.", file=sys.stderr)
+        return Terminated.STATUS
     failed = table[table.status == "failed"]
     for notebook, error in zip(failed.notebook, failed.error):
         print(f"failed: {options.out / notebook}: {error}", file=sys.stderr)

@@ -1,17 +1,22 @@
 import json
+import logging
 import os
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import nbformat
 import pandas as pd
+import psutil
 import pytest
 from nbformat import v4
 
 import kcompanion as kc
 from kcompanion import cli
+from kcompanion.sweeps import grid, worker
 
 
 def notebook(folder, body, parameters="n = 0\nword = ''"):
@@ -70,6 +75,7 @@ def test_a_changed_notebook_is_run_again(tmp_path):
     [
         (["-p", "m=1"], "does not declare 'm'; it declares n, word"),
         (["-p", "n=1", "-p", "n=2"], "given twice"),
+        (["--timeout", "0"], "timeout must be positive"),
         (["-p", "n=0..999", "-p", "word=0..999"], "1,000,000 runs"),
     ],
 )
@@ -86,65 +92,145 @@ def test_values_on_the_command_line():
     )
 
 
+# Run 0 is quick. Run 1 starts children and hangs, until there is a file "go".
+HANGS = """\
+import os, subprocess, sys, time
+open('calls', 'a').write(str(n))
+if n and not os.path.exists('go'):
+    sleep = [sys.executable, '-c', 'import time; time.sleep(100)']
+    pids = [os.getppid(), os.getpid(), subprocess.Popen(sleep, start_new_session=True).pid]
+    if os.name == 'posix':
+        pids.append(int(subprocess.check_output('sleep 100 >/dev/null & echo $!', shell=True)))
+    open('partial', 'w').write(str(pids))
+    os.rename('partial', 'pids')
+    time.sleep(100)
+results = {'y': n}
+"""
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def assert_no_orphans(folder):
+    def is_gone(pid):
+        try:
+            return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    until(lambda: all(map(is_gone, json.loads((folder / "pids").read_text()))))
+
+
+def is_half_done(folder):
+    return (folder / "pids").exists() and any(folder.glob("runs/*.json"))
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
-def test_an_interrupted_sweep_resumes(tmp_path, how):
-    body = (
-        "import os, time\nopen('calls', 'a').write(str(n))\n"
-        "for _ in range(300):\n    if n == 0 or os.path.exists('go'): break\n    time.sleep(0.1)\n"
-        "results = {'y': n}"
-    )
-    path = notebook(tmp_path, body)
-    command = [
-        sys.executable,
-        "-m",
-        "kcompanion",
-        "sweep",
-        path,
-        "-p",
-        "n=0..2",
-        "--jobs",
-        "1",
-        "--out",
-        tmp_path,
-    ]
-    process = subprocess.Popen(
-        command,
+@pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+def test_an_interrupted_sweep_leaves_no_orphans_and_resumes(tmp_path, how, status):
+    path = notebook(tmp_path, HANGS)
+    command = ["sweep", path, "-p", "n=0,1", "--jobs", "2", "--out", tmp_path]
+    with subprocess.Popen(
+        [sys.executable, "-m", "kcompanion", *command],
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    deadline = time.monotonic() + 120
-    while not ((tmp_path / "calls").exists() and "1" in (tmp_path / "calls").read_text()):
-        assert time.monotonic() < deadline and process.poll() is None
-        time.sleep(0.05)
-    os.killpg(process.pid, getattr(signal, how))
-    assert process.wait(60) == (130 if how == "SIGINT" else -9)
+    ) as process:
+        try:
+            until(lambda: is_half_done(tmp_path))
+        finally:
+            os.killpg(process.pid, getattr(signal, how))
+    assert process.returncode == status
+    assert_no_orphans(tmp_path)
+    if how != "SIGKILL":
+        assert pd.read_csv(tmp_path / "results.csv").y.tolist() == [0]
+        return
     (tmp_path / "go").touch()
-    assert kc.sweep(path, {"n": range(3)}, tmp_path, progress=False).y.tolist() == [0, 1, 2]
+    assert kc.sweep(path, {"n": range(2)}, tmp_path, progress=False).y.tolist() == [0, 1]
     assert (tmp_path / "calls").read_text().count("0") == 1
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
-def test_a_cluster_gives_the_rows_of_a_serial_run(tmp_path):
+def test_a_run_that_hangs_is_killed_with_its_children(tmp_path, capsys, monkeypatch):
+    # The run's clock jumps once it hangs, however long its kernel takes to start.
+    clock = SimpleNamespace(monotonic=lambda: 1000 * (tmp_path / "pids").exists())
+    monkeypatch.setattr(worker, "time", clock)
+    command = ["sweep", str(notebook(tmp_path, HANGS)), "-p", "n=1", "--out", str(tmp_path)]
+    assert cli.main([*command, "--timeout", "30"]) == 1
+    assert "TimeoutError: the run was killed at its timeout of 30 s" in capsys.readouterr().err
+    table = pd.read_csv(tmp_path / "results.csv")
+    assert table.status.tolist() == ["failed"]
+    assert nbformat.read(tmp_path / table.notebook[0], 4).cells
+    assert_no_orphans(tmp_path)
+
+
+@pytest.fixture
+def cluster():
+    import dask
     from distributed import LocalCluster
 
-    path, grid = notebook(tmp_path, "results = {'y': 1 / n}"), {"n": [0, 4]}
-    serial = kc.sweep(path, grid, tmp_path / "serial", jobs=1, progress=False)
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        remote = kc.sweep(
-            path, grid, tmp_path / "dask", scheduler=cluster.scheduler_address, progress=False
-        )
-    pd.testing.assert_frame_equal(remote, serial)
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    ) as cluster:
+        yield cluster
+        # Or closing would try for 30 s to reach a scheduler that is closed already.
+        with dask.config.set({"distributed.comm.timeouts.connect": 0.2}):
+            cluster.close()
+
+
+def on(cluster, path, values, **options):
+    address = cluster.scheduler_address
+    return kc.sweep(path, {"n": values}, path.parent, scheduler=address, progress=False, **options)
+
+
+def test_a_cluster_gives_the_rows_of_a_serial_run(tmp_path, cluster):
+    path = notebook(tmp_path, "results = {'y': 1 / n}")
+    serial = kc.sweep(path, {"n": [0, 4]}, tmp_path / "serial", jobs=1, progress=False)
+    pd.testing.assert_frame_equal(on(cluster, path, [0, 4]), serial)
     assert serial.status.tolist() == ["failed", "ok"]
 
 
-def test_a_worker_needs_none_of_our_files(tmp_path):
-    from kcompanion.sweeps import grid, worker
+def test_the_timeout_holds_on_a_cluster(tmp_path, cluster):
+    table = on(cluster, notebook(tmp_path, HANGS), [1], timeout=0.2)
+    assert table.error.tolist() == ["TimeoutError: the run was killed at its timeout of 0.2 s"]
 
+
+def test_a_scheduler_without_workers_is_reported(tmp_path, cluster, capsys):
+    cluster.scale(0)
+    until(lambda: not cluster.scheduler.workers)
+    with pytest.raises(ValueError, match="has no workers, and none came within 1.5 s"):
+        on(cluster, notebook(tmp_path, HANGS), [0], timeout=1.5)
+    assert capsys.readouterr().err.count("has no workers, so the sweep waits") == 1
+
+
+@pytest.mark.parametrize("event", ["the scheduler closes", "SIGTERM"])
+def test_a_sweep_cut_short_on_a_cluster_keeps_what_has_finished(tmp_path, cluster, event):
+    def cut():
+        until(lambda: is_half_done(tmp_path))
+        if event == "SIGTERM":
+            signal.raise_signal(signal.SIGTERM)
+        else:
+            cluster.sync(cluster.scheduler.close)
+
+    expected = (SystemExit, "143") if event == "SIGTERM" else (ValueError, "scheduler .* is lost")
+    with ThreadPoolExecutor() as thread, pytest.raises(expected[0], match=expected[1]):
+        thread.submit(cut)
+        on(cluster, notebook(tmp_path, HANGS), [0, 1])
+    assert pd.read_csv(tmp_path / "results.csv").y.tolist() == [0]
+    assert_no_orphans(tmp_path)
+
+
+def test_a_worker_needs_none_of_our_files(tmp_path):
     text, _ = grid._load(notebook(tmp_path, "results = {'y': n}"), [])
     assert worker.execute(text, {"n": 3}, str(tmp_path / "absent"))[1:] == ([{"y": 3}], "")
 

@@ -1,23 +1,22 @@
 """Plan a sweep, run what is not yet done, and gather the results."""
 
 import ast
-import contextlib
 import hashlib
 import importlib.util
 import itertools
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
-from concurrent import futures
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict, cast
 
 import numpy as np
 
 from ..core import checks
 from ..core.files import write_atomically, write_csv
-from .worker import COLLECT, execute
+from .pool import Pool
+from .worker import COLLECT, Outcome
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,6 +24,14 @@ if TYPE_CHECKING:
 FORMAT = 1  # Of the records in runs/.
 MOST_RUNS = 100_000
 RESERVED = "status", "error", "notebook"
+
+
+class Record(TypedDict):
+    format: int
+    code: str
+    parameters: dict[str, object]
+    rows: list[dict[str, object]]
+    error: str
 
 
 def _require(module: str, extra: str) -> None:
@@ -74,15 +81,18 @@ def _load(path: Path, names: list[str]) -> tuple[str, str]:
     return nbformat.writes(notebook), _digest(code)
 
 
-def _digest(value: Any) -> str:
+def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _points(parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
-    axes: list[Any] = [
-        v if np.iterable(v) and not isinstance(v, str) else [v] for v in parameters.values()
-    ]
-    axes = [axis if hasattr(axis, "__len__") else list(axis) for axis in axes]
+def _axis(values: object) -> Collection[object]:
+    if isinstance(values, str) or not np.iterable(values):
+        return [values]
+    return cast(Collection[object], values) if hasattr(values, "__len__") else list(values)
+
+
+def _points(parameters: Mapping[str, object]) -> list[dict[str, object]]:
+    axes = [_axis(values) for values in parameters.values()]
     size = math.prod(len(axis) for axis in axes)
     if not 0 < size <= MOST_RUNS:
         raise ValueError(f"the grid has {size:,} runs; it must have from 1 to {MOST_RUNS:,}")
@@ -95,7 +105,7 @@ def _points(parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(parameters, values)) for values in itertools.product(*plain)]
 
 
-def _stored(path: Path) -> dict[str, Any] | None:
+def _stored(path: Path) -> Record | None:
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
     except (FileNotFoundError, ValueError):
@@ -105,24 +115,7 @@ def _stored(path: Path) -> dict[str, Any] | None:
     return record
 
 
-@contextlib.contextmanager
-def _executor(jobs: int, scheduler: str | None) -> Iterator[futures.Executor]:
-    with contextlib.ExitStack() as stack:
-        if scheduler is None:  # Threads are enough: each only waits for its own process.
-            executor: Any = futures.ThreadPoolExecutor(jobs)
-            stack.callback(executor.shutdown, cancel_futures=True)
-        else:
-            from distributed import Client
-
-            try:
-                client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
-            except OSError as error:
-                raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-            executor = client.get_executor(pure=False)
-        yield executor
-
-
-def _table(points: dict[str, dict[str, Any]], runs: Path) -> "DataFrame":
+def _table(points: dict[str, dict[str, object]], runs: Path) -> "DataFrame":
     import pandas as pd
 
     rows = []
@@ -141,14 +134,16 @@ def _table(points: dict[str, dict[str, Any]], runs: Path) -> "DataFrame":
 
 
 def sweep(
-    notebook: str | Path, parameters: Mapping[str, Any], out: str | Path, *,
+    notebook: str | Path, parameters: Mapping[str, object], out: str | Path, *,
     jobs: int | None = None, scheduler: str | None = None, progress: bool = True,
+    timeout: float | None = None,
 ) -> "DataFrame":  # fmt: skip
     """Run a notebook with papermill for every combination of its parameters.
 
     The notebook needs a cell tagged ``parameters``, and must leave a dict, a list of dicts or a
     DataFrame in a variable called ``results``. A failed run is recorded and the rest go on. The
     same call again runs only what is missing or failed, unless the notebook's code has changed.
+    Ctrl-C and SIGTERM stop the runs, and ``results.csv`` then holds those that had finished.
 
     Parameters
     ----------
@@ -163,6 +158,9 @@ def sweep(
         The address of a Dask scheduler, whose workers have this package and papermill. Only the
         notebook is sent to them.
     progress : bool, optional
+    timeout : float, optional
+        Seconds for one run, with the start of its kernel. A run that takes longer is killed and
+        recorded as failed. It also bounds the wait on a scheduler that has no workers.
 
     Returns
     -------
@@ -183,6 +181,7 @@ def sweep(
     from tqdm import tqdm
 
     _require("papermill", "sweep")
+    _require("psutil", "sweep")
     if scheduler is not None:
         _require("distributed", "dask")
         if jobs is not None:
@@ -191,51 +190,34 @@ def sweep(
             )
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     jobs = checks.count("jobs", cores or 1 if jobs is None else jobs)
+    timeout = None if timeout is None else checks.positive("timeout", timeout)
     checks.instance("parameters", parameters, Mapping)
     path, runs = Path(notebook).resolve(), Path(out) / "runs"
     text, code = _load(path, list(parameters))
     points = {_digest([code, point]): point for point in _points(parameters)}
-    waiting = [key for key in points if (_stored(runs / f"{key}.json") or {"error": True})["error"]]
+    waiting = [key for key in points if not (old := _stored(runs / f"{key}.json")) or old["error"]]
 
-    def store(key: str, future: futures.Future[Any]) -> None:
-        try:
-            executed, rows, error = future.result()
-        except Exception as lost:  # The worker itself failed.
-            executed, rows, error = text, [], f"{type(lost).__name__}: {lost}"
-        record = {
-            "format": FORMAT,
-            "code": code,
-            "parameters": points[key],
-            "rows": rows,
-            "error": error,
-        }
-        write_atomically(runs / f"{key}.ipynb", executed)
+    def store(key: str, outcome: Outcome) -> None:
+        record = Record(
+            format=FORMAT, code=code, parameters=points[key], rows=outcome.rows, error=outcome.error
+        )
+        write_atomically(runs / f"{key}.ipynb", outcome.notebook)
         # Last: it marks the run as done.
         write_atomically(runs / f"{key}.json", json.dumps(record))
 
-    pending: dict[futures.Future[Any], str] = {}
-    with _executor(jobs, scheduler) as executor:
+    with Pool(jobs, scheduler, timeout) as pool:
         runs.mkdir(parents=True, exist_ok=True)
         try:
-            pending = {
-                executor.submit(execute, text, points[key], str(path.parent)): key
-                for key in waiting
-            }
-            done, finished = len(points) - len(waiting), futures.as_completed(list(pending))
-            for future in tqdm(
-                finished, path.stem, len(points), initial=done, disable=not progress
-            ):
-                store(pending[future], future)
-                del pending[future]
+            for key in waiting:
+                pool.submit(key, text, points[key], str(path.parent))
+            done = len(points) - len(waiting)
+            with tqdm(None, path.stem, len(points), initial=done, disable=not progress) as bar:
+                for key, outcome in pool.outcomes():
+                    store(key, outcome)
+                    bar.update()
         finally:
-            for future, key in pending.items():  # After Ctrl-C, keep whatever has finished.
-                if (
-                    not future.cancel()
-                    and future.done()
-                    and not future.exception()
-                    and not future.result()[2]
-                ):
-                    store(key, future)
+            for key, outcome in pool.salvage():
+                store(key, outcome)
             table = _table(points, runs)
             write_csv(runs.parent / "results.csv", table)
     return table
