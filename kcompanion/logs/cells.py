@@ -69,7 +69,8 @@ NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
 _GROUPING = {".": str.maketrans("", "", " '’,"), ",": str.maketrans(",", ".", " '’.")}
 _FORMULA = re.compile(r"=[^=]")
 _OTHER_VALUE = re.compile(
-    r"[+-]?(?:true|false|inf|infinity)$|[+-]?\d*[.,:/-]?\d\d?[.,:/-]\d|.*\d:\d\d:\d\d|\d{8}T\d"
+    r"[+-]?(?:true|false|inf|infinity)$|[+-]?\d*[.,:/-]?\d\d?[.,:/-]\d|\d{8}T\d"
+    r"|(?:[a-z]{3},? ){0,2}\[?\d.*:\d\d:\d\d"
     rf"|\d+[ -][a-z]{{3,9}}[ -]\d\d|[a-z]{{3,9}} \d\d?,? \d{{4}}|{_FORMULA.pattern}",
     re.IGNORECASE,
 )

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -41,14 +42,15 @@ def _counts(cells: list[Cell]) -> bool:
     return bool(names) and names == [str(i) for i in range(len(names))]
 
 
-def _is_data(rows: list[Row], index: int) -> bool:
+def _is_data(rows: list[Row], index: int, names: list[str]) -> bool:
     """Whether a row that has the names asked for has them only by chance."""
     *above, row = (cells for _, cells in _tidied(rows[max(index - 3, 0) : index + 1]))
     above = [cells for cells in above if not is_comment(cells) and len(cells) == len(row)]
     kinds = list(map(is_value, row))
     if not any(kinds) or row[0] == "" and _counts(row) and not any(map(any, map(_kinds, above))):
         return False
-    if all(kinds) and len({str(cell).isdecimal() for cell in row}) > 1:
+    whole = all(str(cell).isdecimal() for cell in row)
+    if all(kinds) and not whole and all(map(str.isdecimal, names)):  # Positions were meant.
         return True
     alike = kinds in map(_kinds, above + _data(rows[index + 1 : index + 2]))
     inside = any(_filled(cells) >= _filled(row) for cells in above)
@@ -71,7 +73,11 @@ def _named(rows: list[Row], names: list[str], separator: str) -> int | None:
         row = [tidy(cell) for cell in raw]
         as_names = as_header(row, separator)
         may_name = mentions and (found is None or any(map(is_word, row)))
-        if may_name and all(matches(n, as_names) for n in names) and not _is_data(rows, index):
+        if (
+            may_name
+            and all(matches(n, as_names) for n in names)
+            and not _is_data(rows, index, names)
+        ):
             if found is None or is_comment(header) and not labels:
                 found, header = index, row
                 continue
@@ -101,11 +107,15 @@ def _by_name(rows: list[Row], names: list[str], separator: str, doubts: Doubts) 
 
 def _by_position(rows: list[Row], separator: str, doubts: Doubts) -> Layout | None:
     """The table is the rows of the commonest shape. The words above them are its header."""
-    shapes = collections.Counter((len(c), _kinds(c).index(True)) for c in _data(rows[-SAMPLE:]))
+    tidied = [row for row in _tidied(rows) if _filled(row.cells) and not is_comment(row.cells)]
+    runs = itertools.groupby((c for _, c in tidied[-SAMPLE:]), lambda cells: any(_kinds(cells)))
+    last = [[], *(list(run) for valued, run in runs if valued)][-1]
+    led = [cells for cells in _data(tidied[-SAMPLE:]) if is_value(cells[0])]
+    table = led if len(led) > len(last) else last  # Neither settings above it nor a footer.
+    shapes = collections.Counter((len(cells), _kinds(cells).index(True)) for cells in table)
     if not shapes:
         return None
     width, key = max(shapes, key=lambda shape: (shapes[shape], shape[0], -shape[1]))
-    tidied = [row for row in _tidied(rows) if _filled(row.cells) and not is_comment(row.cells)]
     index = next(
         i
         for i, (_, cells) in enumerate(tidied)
@@ -115,10 +125,11 @@ def _by_position(rows: list[Row], separator: str, doubts: Doubts) -> Layout | No
     )
     line, first = tidied[index]
     sample = _data(tidied[index : index + SAMPLE])
-    if _counts(first) and len(sample) > 1:
-        if first[0] == "":
-            return Layout(separator, as_header(first, separator), line + 1, sample[1:])
-        if not _is_clock([cells[0] for cells in sample[:3]]):
+    if len(sample) > 1 and first[0] == "" and (_counts(first) or str(sample[1][0]) == "0"):
+        return Layout(separator, as_header(first, separator), line + 1, sample[1:])
+    if len(sample) > 1 and _counts(first):
+        whole = all(str(cell).lstrip("-").isdecimal() for cell in sample[1])
+        if len(first) > 1 and not whole and not _is_clock([cells[0] for cells in sample[:3]]):
             doubts.add(line, 'of 0, 1, ... taken as a header: if it is one, give names, like y="1"')
             return Layout(separator, as_header(first, separator), line + 1, sample[1:])
         doubts.add(line, 'of 0, 1, ... taken as data: if it is a header, give names, like y="1"')

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from .cells import COMMENT, UNIT, Doubts, Row, is_number, is_value
 from .names import Name, loose, matches
 
-_CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d[.,:]\d+"
-_STAMP = re.compile(rf"^(?:({_CLOCK}) -?>|\[({_CLOCK})\]) ?", re.MULTILINE)
+_CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
+_STAMP = re.compile(rf"^(?:({_CLOCK}) -?>|\[({_CLOCK})\](?= )) ?")
 _PAIR = re.compile(
-    r"\s*([^\W\d][^:=,;|\t]*?)\s*[:=]\s*([^\s,;|:=]+?)"  # The label, the value and its unit.
+    r"[\s>]*([^\W\d][^:=,;|\t]*?)\s*[:=]\s*([^\s,;|:=]+?)"  # The label, the value and its unit.
     rf"((?<=\d) ?{UNIT}(?!\s*[:=])| [^\s\d:=,;|.+-][^\s:=,;|]*(?=\s*(?:[,;|\t]|$)))?(?:[\s,;|]+|$)"
 )
 
@@ -51,12 +51,11 @@ def _pairs(line: str) -> list[tuple[str, str]]:
 def is_labelled(lines: list[str]) -> bool:
     """Whether most lines are labels and values. Unlike a file's settings, these come again."""
     last = [line for line in lines[-50:] if line.strip()]
-    labels = [
-        pairs[0][0] for pairs in map(_pairs, last) if any(is_number(value) for _, value in pairs)
-    ]
-    return len(labels) >= len(last) / 2 and (
-        len(set(labels)) < len(labels) or len(last) == len(labels) > 0
-    )
+    labels = [pairs[0][0] for pairs in map(_pairs, last) if any(is_number(v) for _, v in pairs)]
+    if last and len(labels) == len(last):
+        return True
+    table = any(re.match(r"\W*\d", _STAMP.sub("", line)) for line in last[-2:])
+    return not table and len(last) / 2 <= len(labels) > len(set(labels))
 
 
 def labelled(lines: Iterable[str], doubts: Doubts) -> tuple[list[str], list[Row]]:

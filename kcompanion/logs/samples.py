@@ -20,6 +20,11 @@ def _is_summary(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
 
 
+def _is_label(cell: Cell) -> bool:
+    """A word that is neither a mistyped number nor a spreadsheet's error."""
+    return is_word(cell) and not re.search(r"^#|\d", str(cell))
+
+
 class Sieve:
     """Takes a table's rows in order, and gives back those that are samples."""
 
@@ -43,6 +48,9 @@ class Sieve:
         # The key is the column in which a row that is no sample has its label.
         keys = [i for i in self.numeric if values[i] >= len(sample) / 2 or self._is_clock(i)]
         self.key = next((i for i in asked.get("time", []) + keys if i in keys), None)
+        self._has_clock = self.key is not None and (
+            self._is_clock(self.key) or self.key in asked.get("time", [])
+        )
         self.shortest = min(map(len, sample[:-1] or sample), default=0)
         self.needed = max(self.asked) + 1
         # Where a name may hold the separator, a short row shows that the names are out of step.
@@ -78,12 +86,23 @@ class Sieve:
         words = [str(cell) for cell in over if is_word(cell)]
         if not any(map(is_value, cells)):
             return self.timed or bool(words) or all(str(c).startswith("--") for c in cells)
-        if values := {str(cell) for cell in over if is_value(cell)}:
-            return values == {"1"} and any(map(_UNIT.fullmatch, words))  # 1 is "no dimension".
-        return bool(words)
+        if not any(map(is_value, over)):
+            return bool(words)
+        timed = self._has_clock and _is_label(self._key(cells))
+        return self._has_only_ones(cells) and (timed or any(map(_UNIT.fullmatch, words)))
+
+    def _has_only_ones(self, cells: list[Cell]) -> bool:
+        """As a unit, 1 means "no dimension"."""
+        over = [cells[i] for i in self.numeric if i < len(cells)]
+        return {str(cell) for cell in over if is_value(cell)} == {"1"}
+
+    def _may_be_units(self, cells: list[Cell]) -> bool:
+        words = any(is_word(cells[i]) for i in self.numeric if i < len(cells))
+        untimed = self._has_clock and is_missing(self._key(cells))
+        return self._has_only_ones(cells) and (words or untimed)
 
     def _may_be_footer(self, cells: list[Cell]) -> bool:
-        key, clock = self._key(cells), self.key is not None and self._is_clock(self.key)
+        key, clock = self._key(cells), self._has_clock
         if len(cells) < self.usual and (len(cells) == 1 or any(map(is_word, cells))):
             return len(cells) == 1 or not is_value(key)
         if clock and is_value(key):
@@ -92,8 +111,11 @@ class Sieve:
             before = [cell for row in self.last + self.held for cell in row.cells]
             return not any(_is_summary(cell) and cell in before for cell in cells) or is_word(key)
         if is_word(key):
-            return self.key not in self.asked or sum(c != "" for c in cells) < min(self.usual, 2)
-        return clock and is_missing(key) and self.key not in self.asked and len(self.held) < 3
+            spare = self.key not in self.asked and not str(key).startswith("#")
+            alone = sum(cell != "" for cell in cells) < min(self.usual, 2)
+            return spare or alone or clock and _is_label(key)
+        untimed = clock and is_missing(key) and is_value(self._key(self.last[-1].cells))
+        return untimed and self.key not in self.asked and len(self.held) < 3
 
     def _is_header(self, cells: list[Cell]) -> bool:
         return (
@@ -117,7 +139,7 @@ class Sieve:
             )
         if len(cells) < self.usual:
             self.doubts.add(line, "with too few cells read: check that only the last are lacking")
-        if self.key == 0 and is_word(cells[0]) and 0 not in self.asked:
+        if self.key == 0 and _is_label(cells[0]) and 0 not in self.asked:
             if _is_summary(cells[0]):
                 raise ValueError(
                     f"line {line} is a summary ({cells[0]!r}) among samples: delete it"
@@ -138,13 +160,18 @@ class Sieve:
                 continue
             elif self._is_header(cells):
                 self.below_header = 0
+                self._drop_footer()
             elif self.below_header < 3 and self._is_units(cells):
                 self.below_header += 1
-            elif self.below_header < 3 and is_word(self._key(cells)) and self.key not in self.asked:
+            elif (
+                self.below_header < 3 and _is_label(self._key(cells)) and self.key not in self.asked
+            ):
                 self.doubts.add(line, "with a label passed over: if it is a sample, mend the label")
             elif self.last and self._may_be_footer(cells):
                 self.held.append(row)
             else:
+                if self.below_header < 3 and self._may_be_units(cells):
+                    self.doubts.add(line, "of words and ones read as a sample: delete it if units")
                 kept += map(self._checked, [*self.held, row])
                 self.held, self.below_header, self.last = [], 3, [*self.last[-4:], row]
         return kept
@@ -165,11 +192,13 @@ class Sieve:
                 kept = self.sift([unended])
                 if kept and len(cells) - 1 in self.asked and _lost_digits(before, cells):
                     self.doubts.add(unended.line, "at the end may lack digits: check its last cell")
-        for line, _ in self.held:
-            self.doubts.add(
-                line, "at the end left out as a footer: delete it, or mend it if it is data"
-            )
+        self._drop_footer()
         return kept
+
+    def _drop_footer(self) -> None:
+        for line, _ in self.held:
+            self.doubts.add(line, "left out as a footer: delete it, or mend it if it is data")
+        self.held = []
 
 
 def _lost_digits(before: list[Row], cells: list[Cell]) -> bool:

@@ -18,13 +18,16 @@ UNITS = {
 }  # fmt: skip
 DAY = 86400
 Integers = NDArray[np.int64]
+_MISSING = "is missing, but every row needs its time"
 
 _SHAPE = bytes.maketrans((string.digits + string.ascii_letters).encode(), b"0" * 10 + b"a" * 52)
-_CLOCK = re.compile(rb"(?<![0:+])(0+):(00)(?::(00))?(?:[.,](0+)|:(000|0{6}|0{9}))?(?![0:])")
+_FRACTION = rb"(?:[.,](0+)|:(000|0{6}|0{9}))?"
+_CLOCK = re.compile(rb"(?<![0:+])(0+):(00?)(?::(00?))?" + _FRACTION + rb"(?![0:]| 0+:0)")
+_CLOCK_AFTER_DATE = re.compile(rb"(?<=[-./0]00[ a_])(00)[.-](00)[.-](00)" + _FRACTION + rb"(?!0)")
 _DATE = re.compile(r"(?<![\d:])(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?![\d:])")
 _HALF = re.compile(r"(?<=@) ?([AP])\.?M\b\.?", re.IGNORECASE)
 _ZONE = re.compile(r"(?<=@)(.*?) (?!(?:UTC|GMT|OCT|SEPT|SAT)\b)([A-Z]{1,4}T|MESZ|MEZ|MSK)\b")
-_NO_DATE = re.compile(r"(?:(\d+) days?,? )?@(?: ?(?:Z|UTC|GMT))?")
+_NO_DATE = re.compile(r"(?:(\d+)(?: days?,? |\.))?@(?: ?(?:Z|UTC|GMT))?")
 
 
 def as_bytes(column: Column) -> NDArray[np.bytes_]:
@@ -60,7 +63,7 @@ def _split(column: Column) -> tuple[Integers, Integers, Integers, dict[str, int]
         if b"0" not in shape:
             missing = is_missing(stamps[rows[0]].decode())
             raise column.refuse(rows[0], _MISSING if missing else "is not a number or a timestamp")
-        if clock := _CLOCK.search(shape):
+        if clock := _CLOCK.search(shape) or _CLOCK_AFTER_DATE.search(shape):
             parts = [_digits(chars, *clock.span(group)) for group in (1, 2, 3)]
             a, b = clock.span(5 if clock[5] else 4)
             nanos[rows] = _digits(chars, a, min(b, a + 9)) * 10 ** max(9 - (b - a), 0)
@@ -75,19 +78,16 @@ def _split(column: Column) -> tuple[Integers, Integers, Integers, dict[str, int]
                 raise column.refuse(rows[wrong.argmax()], "is not a time")
             seconds[rows] = 3600 * parts[0] + 60 * parts[1] + parts[2]
             chars[:, clock.start() : clock.end()] = ord("@")
-        elif b":" in shape:
+        elif b":" in shape.removesuffix(b"+00:00").removesuffix(b"-00:00"):
             raise column.refuse(rows[0], "is not a time such as 10:15:07.250 or 10:15:07:250")
         rest = chars.view(stamps.dtype).ravel()
         starts = np.flatnonzero(np.concatenate([[True], rest[1:] != rest[:-1]]))
         firsts = [
-            dates.setdefault(re.sub("@+", "@", rest[i].decode()).strip("' "), int(rows[i]))
+            dates.setdefault(re.sub("@+", "@", rest[i].decode()).strip("' []"), int(rows[i]))
             for i in starts
         ]
         dated[rows] = np.repeat(firsts, np.diff(starts, append=len(rows)))
     return seconds, nanos, dated, dates
-
-
-_MISSING = "is missing, but every row needs its time"
 
 
 def _digits(chars: NDArray[np.uint8], start: int, end: int) -> Integers:
@@ -108,8 +108,6 @@ def _instant(date: str, order: str) -> tuple[int, int, bool]:
             raise ValueError(order)
         day = pd.Timestamp(year, int(part["m"]), int(part["d"])).date()
         date = date.replace(match[0], day.isoformat())
-    elif re.match(r"\d\d?[./-]\d\d?\b(?![./-]\d)", date):
-        raise ValueError("a day and a month with no year")
     # In "GMT+0100" the parser would take the sign as POSIX does, the wrong way round.
     date = re.sub(r"(?:GMT|UTC) ?(?=[+-]\d)| ?\(.*\)", "", date.replace("_", " "))
     with warnings.catch_warnings():
@@ -183,6 +181,8 @@ def _of_stamps(column: Column, dayfirst: bool | None, doubts: Doubts) -> Array:
         if len(zones) > 1:
             raise column.refuse(row, "changes the zone: write zones as offsets, such as +02:00")
         date = _ZONE.sub(r"\1", _HALF.sub("", date))
+        date = re.sub(r"^(\d\d?([./-])\d\d?)\.?(?= @)", r"\1\g<2>2001", date)  # It has no year.
+        date = re.sub(r"^(\d{4}):(\d\d):", r"\1-\2-", date)
         dates.setdefault(date, row)
         index[row] = len(dates) - 1 if dates[date] == row else index[dates[date]]
     dated = index[dated]
@@ -214,7 +214,9 @@ def seconds(column: Column, unit: str | None, dayfirst: bool | None, doubts: Dou
         t = _of_stamps(column, dayfirst, doubts)
     elif (bad := ~np.isfinite(values)).any():
         row = int(bad.argmax())
-        raise column.refuse(row, _MISSING if np.isnan(values[row]) else "is not finite")
+        if np.isnan(values[row]):
+            raise column._replace(cells=[""] * len(values)).refuse(row, _MISSING)
+        raise column.refuse(row, "is not finite")
     elif unit is None:
         t = values.astype(float, copy=False)
     else:  # Whole numbers are subtracted before they are rounded.

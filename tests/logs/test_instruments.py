@@ -54,7 +54,11 @@ def stamped(*times):
         ("time,a\ns,1\n0.0,2.5\n0.1,2.6\n", {}, [2.5, 2.6]),
         ("time,a\n[s],1\n0.0,2.5\n0.1,2.6\n", {"time": "time"}, [2.5, 2.6]),
         ("a,voltage\n1,mV\n2.5,3\n2.6,3\n", {}, [2.5, 2.6]),
-        ("a,voltage\n1,ERR\n2.5,3\n2.6,3\n", {}, [1, 2.5, 2.6]),
+        ("time,a\nhh:mm:ss,1\n10:00:00,2.5\n", {"time": "time"}, [2.5]),
+        (",400,500\n0,1.5,2\n1,1.6,2\n", {"y": 1}, [1.5, 1.6]),
+        ("time,a\n#REF!,2.5\n1,2.7\n", {}, [2.5, 2.7]),
+        ("Rate: 100\nGain: 2\nRate: 100\ntime,a\n0,1\n", {}, [1]),
+        (LABVIEW + "X0\t0\t\nDx\t1\t\nX_Value\ta\tComment\n0\t1.5\n1\t1.6\n", {"y": 1}, [1.5, 1.6]),
         ("mode,a\nidle,1\nmax,2\nidle,3\nmax,4\nmax,5\n", {}, [1, 2, 3, 4, 5]),
         ("time,a,mode\n0,1,idle\n1,2,max\n", {}, [1, 2]),
         (
@@ -111,6 +115,10 @@ def test_a_serial_monitor_s_stamps_are_a_column(read):
         (TWO + "Mean,2.6\n", {}, r"1 line \(line 4\) .* footer"),
         (TWO + "\nMean,2.6\nStd. dev.,0.1\nMax:,2.7", {"time": "time"}, r"3 lines \(from line 5\)"),
         (TWO + "Mittelwert,2.6\n", {}, "footer"),
+        (TWO + "Mittelwert,2.6\n", {"time": "time"}, "footer"),
+        (TWO + "Stopped at 10:00:00,\n", {}, "footer"),
+        ("time,a\n0,2.5\nChannels,1\nSamples,1\ntime,a\n1,2.7\n", {"time": "time"}, "2 lines"),
+        ("time,a\n0,2.5\nMean,2.6\nCount,1\ntime,a\n1,2.7\n", {}, "footer"),
         (TWO + ",5.2\n", {}, "footer"),
         (TWO + "End of data,\n", {"time": "time"}, "footer"),
         (TWO + "(2 rows)\n", {}, "footer"),
@@ -133,6 +141,19 @@ def test_a_doubtful_line_gets_one_warning_at_the_caller(read, content, options, 
     with pytest.warns(KcompanionWarning, match=message) as caught:
         assert read(content, **options).y.ravel().tolist() == [2.5, 2.7]
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("content", "y", "expected"),
+    [
+        ("a,b\n1,counts\n5,2\n6,2\n", "a", [1, 5, 6]),
+        ("0\n0.5\n0.7\n", 0, [0, 0.5, 0.7]),
+        ("t,a\n0,1\nlost,2\n2,3\n", "a", [1, 2, 3]),
+    ],
+)
+def test_a_doubtful_row_that_is_kept_is_pointed_out(read, content, y, expected):
+    with pytest.warns(KcompanionWarning, match="as a sample|as data|text in the first column"):
+        assert read(content, y).y.ravel().tolist() == expected
 
 
 def test_a_last_number_with_fewer_digits_is_pointed_out(read):
@@ -178,6 +199,10 @@ def test_what_cannot_be_read_is_refused(read, content, options, message):
         (["10:15:07:100", "10:15:07:200", "10:15:08:000"], {}, [0, 0.1, 0.9]),
         (["4/3/2024 10:15:07:100", "4/3/2024 10:15:07:200"], {}, [0, 0.1]),
         (["11:59:59 PM", "12:00:00 AM", "1:00:00 a.m.", "12:00 PM"], {}, [0, 1, 3601, 43201]),
+        (["2024-03-04 10.15.07", "2024-03-04_10-15-08"], {}, [0, 1]),
+        (["2024/3/4 9:5:9", "2024/3/4 9:5:10"], {}, [0, 1]),
+        (["2024:03:04 23:59:59", "2024:03:05 00:00:00"], {}, [0, 1]),
+        (["31/03 23:59:59", "01/04 00:00:00"], {}, [0, 1]),
         (["59:59.5", "60:00.25"], {}, [0, 0.75]),
         (["0 days 23:00:00", "1 days 00:00:00.5"], {}, [0, 3600.5]),
         (["24/03/04 23:59:58", "24/03/04 23:59:59", "24/03/05 00:00:00"], {}, [0, 1, 2]),
