@@ -32,6 +32,15 @@ def _filled(cells: list[Cell]) -> int:
     return sum(cell != "" for cell in cells)
 
 
+def _kinds(cells: list[Cell]) -> list[bool]:
+    return [is_value(cell) for cell in cells]
+
+
+def _is_bare(cells: list[Cell]) -> bool:
+    """Whether a row has no name, nor the empty corner that pandas leaves above an index."""
+    return is_value(cells[0]) and not any(map(is_word, cells))
+
+
 def _data(rows: list[Row]) -> list[list[Cell]]:
     return [c for _, c in _tidied(rows) if not is_comment(c) and any(map(is_value, c))]
 
@@ -45,20 +54,16 @@ def _counts(cells: list[Cell]) -> bool:
 def _is_data(rows: list[Row], index: int, names: list[str]) -> bool:
     """Whether a row that has the names asked for has them only by chance."""
     *above, row = (cells for _, cells in _tidied(rows[max(index - 3, 0) : index + 1]))
-    above = [cells for cells in above if not is_comment(cells) and len(cells) == len(row)]
-    kinds = list(map(is_value, row))
+    above = [cells for cells in above if not is_comment(cells) and abs(len(cells) - len(row)) < 2]
+    kinds = _kinds(row)
     if not any(kinds) or row[0] == "" and _counts(row) and not any(map(any, map(_kinds, above))):
         return False
-    whole = all(str(cell).isdecimal() for cell in row)
-    if all(kinds) and not whole and all(map(str.isdecimal, names)):  # Positions were meant.
+    whole = all(str(cell).isdecimal() for cell in row if cell != "")
+    if _is_bare(row) and not whole and all(map(str.isdecimal, names)):  # Positions were meant.
         return True
     alike = kinds in map(_kinds, above + _data(rows[index + 1 : index + 2]))
     inside = any(_filled(cells) >= _filled(row) for cells in above)
     return inside and (alike or not any(map(is_word, row)))
-
-
-def _kinds(cells: list[Cell]) -> list[bool]:
-    return [is_value(cell) for cell in cells]
 
 
 def _named(rows: list[Row], names: list[str], separator: str) -> int | None:
@@ -98,7 +103,7 @@ def _by_name(rows: list[Row], names: list[str], separator: str, doubts: Doubts) 
     if (index := _named(rows, names, separator)) is None:
         return None
     line, row = next(_tidied(rows[index:]))
-    if all(_kinds(row)) and not _counts(row):
+    if _is_bare(row) and not _counts(row):
         doubts.add(line, "of numbers taken as the header: if it is data, give positions, like y=1")
     start = line + 1 + sum(str(cell).count("\n") for cell in rows[index].cells)
     sample = _data(rows[index + 1 : index + 1 + SAMPLE])
@@ -134,8 +139,13 @@ def _by_position(rows: list[Row], separator: str, doubts: Doubts) -> Layout | No
             return Layout(separator, as_header(first, separator), line + 1, sample[1:])
         doubts.add(line, 'of 0, 1, ... taken as data: if it is a header, give names, like y="1"')
     header = [""] * width
-    for above, cells in tidied[max(index - 1, 0) : index]:
-        if is_value(cells[0]) or len(cells) == width and sum(_kinds(cells)) == width - 1 > 0:
+    for above, cells in tidied[:index]:
+        similar = len(cells) == width and 2 * sum(_kinds(cells)) >= max(sum(_kinds(first)), 1)
+        if (
+            is_number(cells[0])
+            or above == tidied[index - 1].line
+            and (similar or is_value(cells[0]))
+        ):
             doubts.add(above, "above the table passed over: if it is a sample, complete it")
     for _, cells in tidied[max(index - 3, 0) : index][::-1]:
         if len(cells) >= width and _filled(cells) >= width - 1 and not any(_kinds(cells)):

@@ -1,5 +1,6 @@
 """Read a log, whatever its kind of file."""
 
+import contextlib
 import gzip
 import io
 import numbers
@@ -7,6 +8,8 @@ import warnings
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
+
+import numpy as np
 
 from ..core import checks
 from ..core.data import Trajectory
@@ -22,10 +25,9 @@ Wanted = dict[str, list[Name]]
 
 
 def _names(argument: str, value: Names | None) -> list[Name]:
-    many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
-    given = (
-        list(value) if many and isinstance(value, Iterable) else [] if value is None else [value]
-    )
+    if value is None:
+        return []
+    given = list(value) if np.iterable(value) and not isinstance(value, str | bytes) else [value]
     names: list[Name] = []
     for name in given:
         if isinstance(name, str) and name.strip():
@@ -72,7 +74,8 @@ def _of_text(
             return body
         if table := layout.of_text(head, asked, decimal, doubts):
             body = Body(table, wanted, decimal, doubts)
-            body.text(text.blocks(path, *encoding))
+            with contextlib.closing(text.blocks(path, *encoding)) as blocks:
+                body.text(blocks)
             return body
     raise layout.not_in_text(text.head(text.blocks(path, *encodings[0]), layout.HEAD), asked)
 
@@ -148,7 +151,8 @@ def read_log(
             raise ValueError("time_unit needs time=, the column of the times")
     path, doubts = Path(path), Doubts()
     try:
-        arrays, clock = _table(path, wanted, decimal, encoding, sheet, doubts)
+        with text.on_disk(path) as file:
+            arrays, clock = _table(file, wanted, decimal, encoding, sheet, doubts)
         if clock:
             order = None if dayfirst is None else bool(dayfirst)
             arrays["t"] = times.seconds(clock, time_unit, order, doubts)

@@ -163,6 +163,8 @@ class Sieve:
                 self._drop_footer()
             elif self.below_header < 3 and self._is_units(cells):
                 self.below_header += 1
+                if len(cells) < self.width and not any(_UNIT.fullmatch(str(c)) for c in cells):
+                    self.needed = max(self.needed, self.width)  # Or a title may pass for a header.
             elif (
                 self.below_header < 3 and _is_label(self._key(cells)) and self.key not in self.asked
             ):

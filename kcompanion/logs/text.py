@@ -1,12 +1,14 @@
 """From a file to text and to rows of cells, whatever its compression and encoding."""
 
 import codecs
+import contextlib
 import csv
 import gzip
 import io
 import itertools
 import re
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 from .cells import Row
@@ -26,6 +28,17 @@ def opened(path: Path) -> io.BufferedReader | gzip.GzipFile:
     with path.open("rb") as file:
         packed = file.read(2) == b"\x1f\x8b"
     return gzip.open(path) if packed else path.open("rb")
+
+
+@contextlib.contextmanager
+def on_disk(path: Path) -> Iterator[Path]:
+    """The file, or a copy of it if it is a pipe, which can be read only once."""
+    if path.is_file():
+        yield path
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        Path(folder, "log").write_bytes(path.read_bytes())
+        yield Path(folder, "log")
 
 
 def encodings(head: bytes, given: str | None) -> list[tuple[str, str]]:
@@ -66,7 +79,7 @@ def _decoded(path: Path, encoding: str, errors: str) -> Iterator[str]:
             raise ValueError(f"line {line} is not valid {encoding}") from None
 
 
-def blocks(path: Path, encoding: str, errors: str) -> Iterator[tuple[str, bool]]:
+def blocks(path: Path, encoding: str, errors: str) -> Generator[tuple[str, bool], None, None]:
     """The text in blocks of whole lines, each with whether it is the file's last lines."""
     rest = ""
     for block in _decoded(path, encoding, errors):

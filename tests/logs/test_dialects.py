@@ -57,7 +57,8 @@ def write(path, seed):
     choose, generator = random.Random(seed).choice, np.random.default_rng(seed)
     shape = choose([1, 3, 40, 90]), choose([1, 2, 5])
     values = generator.normal(size=shape) * 10.0 ** generator.integers(-20, 20, shape)
-    values = choose([values, generator.normal(size=shape).round(2), (values % 100).round()])
+    brief = np.strings.mod("%.3e", values * 1e-9).astype(float)
+    values = choose([values, brief, generator.normal(size=shape).round(2), (values % 100).round()])
     values[generator.random(shape) < choose([0, 0.3])] = np.nan
     separator, decimal = choose(MARKS)
     missing = choose(["NaN", "nan", "NA", "-"] + [""] * 3 * (separator != " "))

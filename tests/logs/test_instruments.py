@@ -1,6 +1,8 @@
 """Logs in the forms that instruments and programs write."""
 
 import gzip
+import os
+import threading
 import zipfile
 
 import numpy as np
@@ -57,6 +59,7 @@ def stamped(*times):
         ("time,a\nhh:mm:ss,1\n10:00:00,2.5\n", {"time": "time"}, [2.5]),
         (",400,500\n0,1.5,2\n1,1.6,2\n", {"y": 1}, [1.5, 1.6]),
         ("time,a\n#REF!,2.5\n1,2.7\n", {}, [2.5, 2.7]),
+        ("time,a,comment\ns,V\n0,2.5\n1,2.7\n", {}, [2.5, 2.7]),
         ("Rate: 100\nGain: 2\nRate: 100\ntime,a\n0,1\n", {}, [1]),
         (LABVIEW + "X0\t0\t\nDx\t1\t\nX_Value\ta\tComment\n0\t1.5\n1\t1.6\n", {"y": 1}, [1.5, 1.6]),
         ("mode,a\nidle,1\nmax,2\nidle,3\nmax,4\nmax,5\n", {}, [1, 2, 3, 4, 5]),
@@ -132,6 +135,7 @@ def test_a_serial_monitor_s_stamps_are_a_column(read):
         ("a:2.5,b:1\na:2.7,b:1\na:2", {}, "cut off"),
         ("a:2.5,b:1\nOverheated!\na:2.7,b:1\n", {}, "without labels"),
         ("time,a,b\n0,2.5\n1,2.7,1\n", {}, "too few cells"),
+        ("#REF!,1,ok\n0,2.5,ok\n1,2.7,ok\n", {"y": 1}, "above the table"),
         (".3,1\n0,2.5,1\n1,2.7,1\n", {"y": 1}, "above the table"),
         ("0,1\n1.65,2.5\n1.2,2.7\n", {"y": 1}, "taken as a header"),
         ("400,500\n2.5,1\n2.7,1\n", {"y": "400"}, "taken as the header"),
@@ -166,6 +170,8 @@ def test_a_last_number_with_fewer_digits_is_pointed_out(read):
     [
         ("0,1.5,7\n0.1,1.6,7.1\n", {"y": "0"}, "no header was found.*positions"),
         ("time,a\n0,1\n1,2\n", {"y": "1"}, "the columns are 'time', 'a'"),
+        ("time,a\n0,1,\n1,2,\n", {"y": "1"}, "the columns are 'time', 'a'"),
+        ("Rig,a,test\ntime,pitch\n0,1\n", {}, "line 3 has 2 cells"),
         ("state,a\nok,1\nok,2\n", {"y": "ok"}, "no column 'ok'"),
         (",0,1\n0,1.5,2\n1,2,3\n", {"y": "2"}, "the columns are '0', '1'"),
         (TWO + "Mean,2.6\n0.2,2.9\n", {}, "line 4 is a summary"),
@@ -257,6 +263,13 @@ def test_a_doubtful_time_is_refused(read, times, message):
 def test_dates_that_could_be_years_apart_get_a_warning(read):
     with pytest.warns(KcompanionWarning, match="yy/mm/dd: confirm it with dayfirst="):
         assert read(stamped("24/03/04", "24/03/05"), time="time").t.tolist() == [0, 86400]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe(tmp_path):
+    os.mkfifo(path := tmp_path / "pipe")
+    threading.Thread(target=path.write_text, args=[TWO], daemon=True).start()
+    assert kc.read_log(path, "a").y.ravel().tolist() == [2.5, 2.7]
 
 
 def test_a_workbook_from_pandas(tmp_path):
