@@ -61,7 +61,7 @@ class Doubts(dict[str, list[int]]):
 
 def _pattern(decimal: str) -> re.Pattern[str]:
     point, group = re.escape(decimal), "[ '’,]" if decimal == "." else "[ '’.]"
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+(?![eE]))"  # 1,500E+0 has no thousands.
     return re.compile(rf"[+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 
