@@ -8,7 +8,18 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from . import monitor, text
-from .cells import Cell, Doubts, Row, is_comment, is_number, is_value, is_word, plain, tidy
+from .cells import (
+    Cell,
+    Doubts,
+    Row,
+    is_comment,
+    is_missing,
+    is_number,
+    is_value,
+    is_word,
+    plain,
+    tidy,
+)
 from .names import Name, absent, as_header, loose, matches, unmarked
 
 SEPARATORS = "\t", ";", ",", "|", " "
@@ -177,10 +188,11 @@ def _splits(lines: list[str], stamped: bool) -> dict[str, list[Row]]:
     return splits
 
 
-def _fit(rows: list[Row]) -> tuple[int, int]:
-    """The right separator gives the most numbers, and leaves the least else."""
+def _fit(rows: list[Row]) -> tuple[int, int, int]:
+    """The right separator gives the most numbers, leaves no other separator, and cuts least."""
     cells = [cell for _, cells in _tidied(rows[-30:]) for cell in cells if cell != ""]
-    return sum(map(is_number, cells)), -len(cells)
+    uncut = sum(bool(re.search("[;|]", str(cell))) for cell in cells)
+    return sum(is_number(cell) or is_missing(cell) for cell in cells), -uncut, -len(cells)
 
 
 def of_text(
