@@ -1,117 +1,126 @@
 """What the paper says of its recursion and its experiment."""
 
+from functools import partial
 from itertools import pairwise
 
-from ..claims import EXACT, Between, Claim, Near, Reading
-from .errata import tap_error
-from .experiment import FITTED, QUIET, during_fault, table_row
+import kcompanion as kc
+
+from ..claims import EXACT, Between, Claim, Control, Experiment, Near, Reading, measure_all
+from ..errata import Form
+from .errata import START, tap_error
+from .experiment import (
+    COVERED,
+    FITTED,
+    HORIZON,
+    PRINTED,
+    Noise,
+    Predictor,
+    during_fault,
+    engine,
+    rivals,
+    table_row,
+)
 
 SEEDS = 200
 
 
-def measure(seed: int) -> dict[str, float]:
-    found = table_row(seed, FITTED)
-    found["prior helps"] = found["PFP"] / found["EFP"]
-    found["printed start"], found["corrected start"] = tap_error(True), tap_error(False)
-    for R in FITTED, QUIET:
-        row, fault = table_row(seed, R), during_fault(seed, R)
-        found[f"order {R}"] = max(row[a] / row[b] for a, b in pairwise(("KP", "PFP", "EFP", "RKP")))
-        found |= {f"{name} fault {R}": fault[name] / fault["KP"] for name in ("EFP", "PFP", "RKP")}
-        found[f"as robust {R}"] = fault["PFP"] / fault["RKP"]
-    return found
+def _recursion(form: Form, seed: int) -> dict[str, float]:
+    return {"recursion": tap_error(form)}
 
 
-def _chosen(key: str, R: float = FITTED) -> Reading:
-    return Reading("consistent", key, f"Q = 1, R = {R}, error in x₂")
+def _simulation(
+    seed: int, noise: Noise = FITTED, chosen: dict[str, Predictor] | None = None, delta: float = 0.1
+) -> dict[str, float]:
+    row, fault = table_row(seed, noise, chosen), during_fault(seed, noise, chosen, delta=delta)
+    return {name.lower(): value for name, value in row.items()} | {
+        "prior-helps": row["PFP"] / row["EFP"],
+        "beats-robust": row["PFP"] / row["RKP"],
+        "order": max(row[a] / row[b] for a, b in pairwise(("KP", "PFP", "EFP", "RKP"))),
+        **{f"{name.lower()}-fault": fault[name] / fault["KP"] for name in ("EFP", "PFP", "RKP")},
+        "as-robust-as-fir": fault["PFP"] / fault["EFP"],
+        "as-robust": fault["PFP"] / fault["RKP"],
+    }
 
 
-_NORM, _RATIO = "two-norm of 200 errors", "its RMS error then over the Kalman predictor's"
+def _misled(told: Noise, seed: int) -> dict[str, float]:
+    """Only the proposed predictor is told the wrong noise."""
+    return _simulation(
+        seed, chosen=rivals() | {"PFP": kc.StationaryFIRPredictor(engine(told), HORIZON)}
+    )
+
+
+_RECURSION = Experiment(
+    "the recursion",
+    (
+        Reading(partial(_recursion, "printed")),
+        Reading(partial(_recursion, "corrected"), "start mended", (START,)),
+    ),
+)
+_SETTING = f"Q = {FITTED.Q}, R = {FITTED.R}, whole state, robust up to δ = {COVERED}"
+_ENGINE = Experiment("the F-404", (Reading(_simulation, _SETTING, assumed=True),))
+
+_QUIETER = Control(
+    "Q and R a quarter as large",
+    partial(_simulation, noise=Noise(FITTED.Q / 4, FITTED.R / 4)),
+)
+_NO_FAULT = Control("no fault", partial(_simulation, delta=0))
+_NARROW = Control("a prior far too narrow", partial(_misled, Noise(FITTED.Q / 1e4, FITTED.R)))
+_WHO = {
+    "KP": "Kalman predictor",
+    "PFP": "proposed predictor",
+    "EFP": "existing FIR predictor",
+    "RKP": "robust Kalman predictor",
+}
+_STEADY, _FAULTY = "ratio of their errors", "ratio of their RMS errors during the fault"
 
 CLAIMS = [
     Claim(
-        "recursion",
-        "Theorem 1",
-        "The recursion gives the optimal taps",
-        "relative error of the taps",
-        EXACT,
-        [
-            Reading("replicated", "printed start"),
-            Reading("corrected", "corrected start", "start mended"),
-        ],
+        "recursion", "Theorem 1", "The recursion gives the optimal taps",
+        "relative error of the taps", EXACT, _RECURSION,
+        Control(START.control, partial(_recursion, "control")),
+    ),
+    *(
+        Claim(
+            name.lower(), "Table", f"The {who}'s error is {PRINTED[name]}",
+            "two-norm of 200 errors", Near(PRINTED[name], smaller_is_better=True),
+            _ENGINE, _QUIETER,
+        )
+        for name, who in _WHO.items()
     ),
     Claim(
-        "kp", "Table", "The Kalman predictor's error is 1.68", _NORM, Near(1.68), [_chosen("KP")]
-    ),
-    Claim(
-        "pfp",
-        "Table",
-        "The proposed predictor's error is 2.03",
-        _NORM,
-        Near(2.03),
-        [_chosen("PFP")],
-    ),
-    Claim(
-        "efp",
-        "Table",
-        "The existing FIR predictor's error is 4.17",
-        _NORM,
-        Near(4.17),
-        [_chosen("EFP")],
-    ),
-    Claim(
-        "rkp",
-        "Table",
-        "The robust Kalman predictor's error is 9.15",
-        _NORM,
-        Near(9.15),
-        [_chosen("RKP")],
-    ),
-    Claim(
-        "prior-helps",
-        "Section 3",
+        "prior-helps", "Section 3",
         "In the steady state the proposed predictor beats the existing one",
-        "ratio of their errors",
-        Between(below=1),
-        [_chosen("prior helps")],
+        _STEADY, Between(below=1), _ENGINE, _NARROW,
     ),
     Claim(
-        "order",
-        "Table",
-        "The order is Kalman, proposed, existing, robust",
-        "largest ratio of one to the next",
-        Between(below=1),
-        [_chosen(f"order {R}", R) for R in (FITTED, QUIET)],
+        "beats-robust", "Section 3",
+        "In the steady state the proposed predictor beats the robust one",
+        _STEADY, Between(below=1), _ENGINE, _NARROW,
     ),
     Claim(
-        "efp-fault",
-        "Fig. 2",
-        "During the fault the existing FIR predictor errs far less than Kalman's",
-        _RATIO,
-        Between(below=0.5),
-        [_chosen(f"EFP fault {FITTED}")],
+        "order", "Table", "The order is Kalman, proposed, existing, robust",
+        "largest ratio of one to the next", Between(below=1), _ENGINE, _NARROW,
+    ),
+    *(
+        Claim(
+            f"{name.lower()}-fault", "Fig. 2",
+            f"During the fault the {_WHO[name]} errs far less than Kalman's",
+            _FAULTY, Between(below=0.5), _ENGINE, _NO_FAULT,
+        )
+        for name in ("PFP", "EFP", "RKP")
     ),
     Claim(
-        "pfp-fault",
-        "Fig. 2",
-        "At the table's noise, the proposed predictor rides out the fault far better than Kalman's",
-        _RATIO,
-        Between(below=0.5),
-        [_chosen(f"PFP fault {FITTED}")],
+        "as-robust-as-fir", "Conclusion",
+        "The proposed predictor is as robust as the existing FIR predictor",
+        _FAULTY, Between(below=1.5), _ENGINE, _NARROW,
     ),
     Claim(
-        "pfp-fault-quiet",
-        "Fig. 2",
-        "With good sensors, the proposed predictor rides out the fault far better than Kalman's",
-        _RATIO,
-        Between(below=0.5),
-        [_chosen(f"PFP fault {QUIET}", QUIET)],
-    ),
-    Claim(
-        "as-robust",
-        "Abstract",
+        "as-robust", "Abstract",
         "The proposed predictor is as robust as the robust Kalman predictor",
-        "ratio of their RMS errors during the fault",
-        Between(below=1.5),
-        [_chosen(f"as robust {R}", R) for R in (FITTED, QUIET)],
+        _FAULTY, Between(below=1.5), _ENGINE, _NARROW,
     ),
-]
+]  # fmt: skip
+
+
+def measure(seed: int) -> dict[str, float]:
+    return measure_all(CLAIMS, seed)

@@ -1,69 +1,90 @@
 """The misprints in the text we worked from."""
 
 import functools
+from itertools import product
 
 import numpy as np
-from numpy.linalg import matrix_power
+from numpy.linalg import matrix_power, matrix_rank
 from scipy.linalg import solve_discrete_lyapunov
 
 from ...core.checks import Array
 from ...gains.levinson import levinson, order_zero
 from ...gains.stationary import state_covariance
-from ..errata import Erratum, gap
-from .experiment import FITTED, HORIZON, f404
+from ..errata import Erratum, Form, gap
+from .experiment import FITTED, HORIZON, Noise, engine
 
 
-def _lag(R: float, i: int) -> Array:
+def _lag(noise: Noise, i: int) -> Array:
     """Σᵢ of (13)."""
-    return matrix_power(f404(R).A, i) @ state_covariance(f404(R)) if i >= 0 else _lag(R, -i).T
+    model = engine(noise)
+    return matrix_power(model.A, i) @ state_covariance(model) if i >= 0 else _lag(noise, -i).T
 
 
 @functools.cache
-def tap_error(printed: bool, R: float = FITTED) -> float:
+def tap_error(form: Form, noise: Noise = FITTED) -> float:
     """The recursion against a direct solution of the Yule-Walker equation (16)."""
-    model, orders = f404(R), range(HORIZON)
-    A, C, Sigma = model.A, model.C, _lag(R, 0)
+    model, orders = engine(noise), range(HORIZON)
+    A, C, Sigma = model.A, model.C, _lag(noise, 0)
     zero = order_zero(C, Sigma, model.R)
-    start = levinson(A, C, Sigma, zero, 1)
-    if printed:
-        start = start._replace(Pf=zero.Pf, Pb=zero.Pb)
-    Xi = np.block([[C @ _lag(R, j - i) @ C.T + (i == j) * model.R for j in orders] for i in orders])
-    Gamma = np.hstack([-_lag(R, i + 1) @ C.T for i in orders])
+    one = levinson(A, C, Sigma, zero, 1)
+    start = {
+        "printed": one._replace(Pf=zero.Pf, Pb=zero.Pb),
+        "corrected": one,
+        "control": one._replace(Pb=zero.Pb),
+    }[form]
+    Xi = np.block(
+        [[C @ _lag(noise, j - i) @ C.T + (i == j) * model.R for j in orders] for i in orders]
+    )
+    Gamma = np.hstack([-_lag(noise, i + 1) @ C.T for i in orders])
     return gap(levinson(A, C, Sigma, start, HORIZON).H, np.linalg.solve(Xi, Gamma.T).T)
 
 
-def _block_order(printed: bool) -> float:
-    model = f404()
+def _block_order(form: Form) -> float:
+    model, I = engine(), np.eye(2)
     A, C, Sigma = model.A, model.C, _lag(FITTED, 0)
     two, three = (levinson(A, C, Sigma, order_zero(C, Sigma, model.R), N) for N in (2, 3))
-    blocks = [np.eye(2), C @ two.B] if printed else [C @ two.B, np.eye(2)]
+    blocks = {"printed": [I, C @ two.B], "corrected": [C @ two.B, I], "control": [C @ two.H, I]}
     lags = np.vstack([C @ _lag(FITTED, -i) @ C.T for i in (1, 2, 3)])
-    return gap(-np.hstack(blocks) @ lags @ np.linalg.inv(two.Pf), C @ three.B[:, :2])
+    return gap(-np.hstack(blocks[form]) @ lags @ np.linalg.inv(two.Pf), C @ three.B[:, :2])
 
 
-def _assumption(printed: bool) -> float:
-    """The text uses its assumption to conclude that Σ₀ is positive definite."""
-    A = np.array([[0.5, 1.0], [0.0, 0.5]])
-    G = np.array([[1.0], [0.0]]) if printed else np.array([[0.0], [1.0]])
-    condition = np.vstack([G.T, G.T @ A]) if printed else np.hstack([G, A @ G])
-    assert np.linalg.matrix_rank(condition) == 2
-    return 2 - np.linalg.matrix_rank(solve_discrete_lyapunov(A, G @ G.T))
+def _assumption(form: Form) -> float:
+    """The text uses its assumption to conclude that Σ₀ is positive definite.
+
+    We try every pair with two states whose entries are 0 or 0.4. All of them are stable.
+    """
+    singular = []
+    for entries in product((0, 0.4), repeat=6):
+        A, G = np.reshape(entries[:4], (2, 2)), np.reshape(entries[4:], (2, 1))
+        assumed = {
+            "printed": matrix_rank(np.vstack([G.T, G.T @ A])) == 2,
+            "corrected": matrix_rank(np.hstack([G, A @ G])) == 2,
+            "control": G.any(),
+        }
+        if assumed[form]:
+            singular.append(matrix_rank(solve_discrete_lyapunov(A, G @ G.T), tol=1e-9) < 2)
+    return float(np.mean(singular))
 
 
+START = Erratum(
+    "Algorithm",
+    "P̂f,1 = P̂b,1 = Σ̂₀ + R",
+    "P̂f,1 = Σ̂₀ + R + C·H₁·Σ̂₋₁ and P̂b,1 = Σ̂₀ + R + C·B₁·Σ̂₁",
+    "mending P̂f,1 alone",
+    "relative error of the F-404's taps",
+    tap_error,
+)
 ERRATA = [
+    START,
     Erratum(
-        "Algorithm",
-        "P̂f,1 = P̂b,1 = Σ̂₀ + R",
-        "P̂f,1 = Σ̂₀ + R + C·H₁·Σ̂₋₁ and P̂b,1 = Σ̂₀ + R + C·B₁·Σ̂₁",
-        "relative error of the F-404's taps",
-        tap_error,
+        "(36)", "[I  C·B_N]", "[C·B_N  I]", "[C·H_N  I]", "relative error of C·K⁽ᵇ⁾", _block_order
     ),
-    Erratum("(36)", "[I  C·B_N]", "[C·B_N  I]", "relative error of C·K⁽ᵇ⁾", _block_order),
     Erratum(
         "After (4)",
         "(A, G·√Q) is observable",
         "controllable",
-        "rank that Σ₀ lacks, for a pair with that property",
+        "G ≠ 0",
+        "share of small pairs with that property whose Σ₀ is singular",
         _assumption,
     ),
 ]

@@ -1,10 +1,12 @@
 """The F-404 engine of Section 3. The paper gives neither Q nor R."""
 
 import functools
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_lyapunov
+from scipy.optimize import least_squares
 
 import kcompanion as kc
 
@@ -12,39 +14,67 @@ from ...core.checks import Array
 from ...gains.stationary import state_covariance
 from ..systems import rms, run_with_fault
 
+Predictor = (
+    kc.RobustKalmanPredictor
+    | kc.UnbiasedFIRPredictor
+    | kc.StationaryFIRPredictor
+    | kc.KalmanPredictor
+)
+
+
+class Noise(NamedTuple):
+    Q: float
+    R: float
+
+
 HORIZON, FAULT, STEPS = 3, range(50, 101), 300
-FITTED, QUIET = 0.25, 0.0025  # R, with Q = 1. The first is fitted to the paper's table.
+PRINTED = {"RKP": 9.15, "EFP": 4.17, "PFP": 2.03, "KP": 1.68}  # The paper's table.
+WHOLE = 0, 1, 2  # The states whose error counts. The paper speaks of its two-norm.
+FITTED = Noise(1.77, 0.0025)  # From `fit_noise`, rounded.
+QUIET, NOISY = 0.0025, 0.25  # R for a good and a poor sensor, with Q = 1.
 COVERED = 0.019  # The δ that the robust predictor is built for. No bound exists from 0.02 on.
 NAMES = {"RKP": "Robust Kalman", "EFP": "Unbiased FIR", "PFP": "Stationary FIR", "KP": "Kalman"}
 
 
-def f404(R: float = FITTED, delta: float = 0.0) -> kc.LinearModel:
+def f404(R: float = NOISY, delta: float = 0.0, Q: float = 1.0) -> kc.LinearModel:
     A = np.array([[0.931, 0, 0.111], [0.008, 0.98, -0.017], [0.014, 0, 0.895]])
     A, C = A + delta * np.diag([1, 1, 0.1]), (1 + 0.1 * delta) * np.eye(2, 3)
-    return kc.LinearModel(A, C, Q=1, R=R, G=[0.051, 0.049, 0.048])
+    return kc.LinearModel(A, C, Q=Q, R=R, G=[0.051, 0.049, 0.048])
+
+
+@functools.cache
+def engine(noise: Noise = FITTED, delta: float = 0.0) -> kc.LinearModel:
+    return f404(noise.R, delta, noise.Q)
 
 
 def robust(
-    R: float, size: float = COVERED, epsilon: float | None = None
+    noise: Noise = FITTED, size: float = COVERED, epsilon: float | None = None
 ) -> kc.RobustKalmanPredictor:
-    model, changed = f404(R), f404(R, size)
+    model, changed = engine(noise), engine(noise, size)
     return kc.RobustKalmanPredictor(
         model, changed.A - model.A, H2=changed.C - model.C, epsilon=epsilon
     )
 
 
-@functools.cache
-def predictors(R: float, horizon: int = HORIZON) -> dict[str, Any]:
-    model = f404(R)
+def _nominal(model: kc.LinearModel, horizon: int = HORIZON) -> dict[str, Predictor]:
+    """The three predictors that need no setting but the noise."""
     return {
-        "RKP": robust(R),
         "EFP": kc.UnbiasedFIRPredictor(model, horizon),
         "PFP": kc.StationaryFIRPredictor(model, horizon),
         "KP": kc.KalmanPredictor(model, np.zeros(3), state_covariance(model)),
     }
 
 
-def steady_covariance(predictor: Any, model: kc.LinearModel) -> Array:
+@functools.cache
+def predictors(R: float, horizon: int = HORIZON, Q: float = 1.0) -> dict[str, Predictor]:
+    return {"RKP": robust(Noise(Q, R))} | _nominal(f404(R, Q=Q), horizon)
+
+
+def rivals(noise: Noise = FITTED) -> dict[str, Predictor]:
+    return predictors(noise.R, Q=noise.Q)
+
+
+def steady_covariance(predictor: Predictor, model: kc.LinearModel) -> Array:
     """A predictor's error covariance on the nominal model, without simulation."""
     if isinstance(predictor, kc.KalmanPredictor):
         return np.asarray(predictor.run(np.zeros((2000, 2))).P)[-1]
@@ -56,22 +86,50 @@ def steady_covariance(predictor: Any, model: kc.LinearModel) -> Array:
     return difference @ solve_discrete_lyapunov(joint, noise) @ difference.T
 
 
-def truth(seed: int, R: float, delta: float = 0.1) -> kc.Trajectory:
+def expected_norm(
+    predictor: Predictor, noise: Noise = FITTED, states: Sequence[int] = WHOLE
+) -> float:
+    """The root of the mean squared two-norm of 200 steady-state errors."""
+    variances = np.diag(steady_covariance(predictor, engine(noise)))
+    return float(np.sqrt(200 * variances[list(states)].sum()))
+
+
+def fit_noise(states: Sequence[int] = WHOLE) -> Noise:
+    """The noise that best gives the table's EFP, PFP and KP, by least squares on logarithms."""
+
+    def misfit(logs: Array) -> Array:
+        noise = Noise(*np.exp(logs))
+        chosen = _nominal(engine(noise)).items()
+        return np.log([expected_norm(p, noise, states) / PRINTED[name] for name, p in chosen])
+
+    return Noise(*np.exp(least_squares(misfit, [0, -4], diff_step=1e-5).x).tolist())
+
+
+@functools.cache
+def truth(seed: int, noise: Noise = FITTED, delta: float = 0.1) -> kc.Trajectory:
     """A run that starts in the steady state, with δ switched on during the fault."""
-    x0 = f404(R).simulate(np.zeros(3), steps=500, seed=[seed, 1]).x[-1]
-    return run_with_fault(f404(R), f404(R, delta), x0, None, STEPS, FAULT, [seed, 0])
+    x0 = engine(noise).simulate(np.zeros(3), steps=500, seed=[seed, 1]).x[-1]
+    return run_with_fault(engine(noise), engine(noise, delta), x0, None, STEPS, FAULT, [seed, 0])
 
 
-def errors_in_x2(seed: int, R: float, delta: float) -> dict[str, Array]:
-    run = truth(seed, R, delta)
-    return {name: (p.run(run).x - run.x)[:, 1] for name, p in predictors(R).items()}
+def table_row(
+    seed: int, noise: Noise = FITTED, chosen: dict[str, Predictor] | None = None
+) -> dict[str, float]:
+    """The two-norm of 200 steady-state errors, from a run without the fault."""
+    run = truth(seed, noise, 0)
+    return {
+        name: float(np.linalg.norm((p.run(run).x - run.x)[-200:]))
+        for name, p in (chosen or rivals(noise)).items()
+    }
 
 
-def table_row(seed: int, R: float) -> dict[str, float]:
-    """The two-norm of 200 steady-state errors in x₂, from a run without the fault."""
-    return {name: float(np.linalg.norm(e[-200:])) for name, e in errors_in_x2(seed, R, 0).items()}
-
-
-def during_fault(seed: int, R: float) -> dict[str, float]:
-    """The RMS error in x₂ while δ = 0.1."""
-    return {name: rms(e[FAULT]) for name, e in errors_in_x2(seed, R, 0.1).items()}
+def during_fault(
+    seed: int, noise: Noise = FITTED, chosen: dict[str, Predictor] | None = None,
+    states: Sequence[int] = WHOLE, delta: float = 0.1,
+) -> dict[str, float]:  # fmt: skip
+    """The RMS length of the error while δ is on."""
+    run = truth(seed, noise, delta)
+    return {
+        name: rms(np.linalg.norm((p.run(run).x - run.x)[FAULT][:, list(states)], axis=1))
+        for name, p in (chosen or rivals(noise)).items()
+    }
