@@ -1,31 +1,40 @@
-"""Extended Kalman filters that start from the same wrong model, each tuned on other seeds."""
+"""Kalman filters on the same wrong model or on none, each tuned on other seeds."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
 
 import kcompanion as kc
 
+from ...core.checks import Array
 from ..systems import rms
 from .experiment import SETTLING, TRUE, WRONG, X0, spring, true_error, truth
 
-KINDS = "same wrong model", "d as a state", "d and its rate as states", "c₂ and c₃ as states"
+KINDS = (
+    "EKF, same wrong model",
+    "EKF, d as a state",
+    "EKF, d and its rate as states",
+    "EKF, c₂ and c₃ as states",
+    "Kalman, constant acceleration, no model",
+)
 TUNING_SEEDS = range(1000, 1005)
 
 
 @functools.cache
-def _model(kind: str) -> tuple[kc.ContinuousModel, Any]:
-    """The model, and the force that its extra states add."""
+def _model(kind: str) -> tuple[kc.ContinuousModel, Callable[..., Array]]:
+    """The model, and what it adds to the wrong spring's force: its estimate of d."""
     wrong, (a, b) = spring(WRONG), sp.symbols("a b", real=True)
     x1 = wrong.x[0]
-    extra, rates, force = dict(
-        zip(
-            KINDS,
-            [([], [], 0), ([a], [0], a), ([a, b], [b, 0], a), ([a, b], [0, 0], a * x1 + b * x1**3)],
-        )
-    )[kind]
+    choices = [
+        ([], [], 0),
+        ([a], [0], a),
+        ([a, b], [b, 0], a),
+        ([a, b], [0, 0], a * x1 + b * x1**3),
+        ([a], [0], a - wrong.f[1]),  # The spring cancels, and a is the whole acceleration.
+    ]
+    extra, rates, force = choices[KINDS.index(kind)]
     model = kc.ContinuousModel(
         [*wrong.x, *extra], [wrong.f[0], wrong.f[1] + force, *rates], [x1], R=wrong.R
     )
@@ -71,5 +80,5 @@ def best_noise(kind: str) -> float:
     return min(levels, key=lambda q: np.median([_scores(kind, q, s)["x2"] for s in TUNING_SEEDS]))
 
 
-def ekf_scores(kind: str, seed: int) -> dict[str, float]:
+def kalman_scores(kind: str, seed: int) -> dict[str, float]:
     return _scores(kind, best_noise(kind), seed)

@@ -1,19 +1,22 @@
 """What the paper says of its filter and its example."""
 
-import functools
+from functools import cache, partial
 
 import numpy as np
 
 import kcompanion as kc
 
-from ..claims import EXACT, Between, Claim, Near, Reading
+from ..claims import EXACT, Between, Claim, Control, Experiment, Near, Reading, measure_all
+from ..errata import Form
 from ..systems import rms
-from .errata import bound_failures
+from .errata import INVERSE, bound_failures
 from .experiment import (
-    READINGS,
+    PRINTED,
+    SETTLING,
+    TRUE,
     WRONG,
     G,
-    estimate,
+    Setting,
     loop_radius,
     scores,
     spring,
@@ -25,110 +28,120 @@ from .experiment import (
 SEEDS = 30
 
 
-@functools.cache
-def _pole_error() -> float:
+@cache
+def _pole_error(hold: bool) -> float:
     """(71), read from how the filter at w = 0 lets a state die away when y is zero."""
-    dt = 0.1
     ends = [
-        kc.PredictiveFilter(spring(WRONG), G, 0, x0, dt, hold=False).run([0, 0]).x[1]
+        kc.PredictiveFilter(spring(WRONG), G, 0, x0, PRINTED.dt, hold=hold).run([0, 0]).x[1]
         for x0 in 0.1 * np.eye(2)
     ]
-    poles = np.log(np.linalg.eigvals(np.array(ends) / 0.1))
+    poles = np.log(np.linalg.eigvals(np.array(ends) / 0.1) + 0j)
     return round(float(np.abs(np.sort_complex(poles) - [-1 - 1j, -1 + 1j]).max()), 7)
 
 
-def measure(seed: int) -> dict[str, float]:
-    found = {
-        "poles": _pole_error(),
-        "radius": max(loop_radius(w) for w in np.logspace(-3, 3, 25)),
-        "printed bound": bound_failures(True, seed, 100),
-        "corrected bound": bound_failures(False, seed, 100),
-        "coloured": float(kc.whiteness(estimate(seed).d[20:]).outside[0]),
+def _poles(hold: bool, seed: int) -> dict[str, float]:
+    return {"poles": _pole_error(hold)}
+
+
+def _example(setting: Setting, seed: int) -> dict[str, float]:
+    found, rows = scores(seed, setting), slice(round(SETTLING / setting.dt), None)
+    position, velocity = truth(seed, setting.dt).x[rows].T
+    return {
+        "position": found["x1"] / rms(position),
+        "velocity": found["x2"] / rms(velocity),
+        "model-error": found["d"] / rms(true_error(setting.dt)[rows]),
+        "not-noise": found["d persists"],
+        "weight": tuned_weight(seed, setting),
+        "settling": found["settles"],
     }
-    for name, setting in READINGS.items():
-        result, rows = scores(seed, setting), slice(round(2 / setting.dt), None)
-        signals = *truth(seed, setting.dt).x.T, true_error(setting.dt)
-        found |= {
-            f"{key} {name}": result[key] / rms(s[rows])
-            for key, s in zip(("x1", "x2", "d"), signals)
-        }
-        found[f"settles {name}"] = result["settles"]
-        found[f"w {name}"] = tuned_weight(seed, setting) if setting.dt == 0.1 else np.nan
-    return found
 
 
-def _each(key: str, count: int = 4) -> list[Reading]:
-    """The text holds d over the interval, but its (70) re-evaluates it. Δt may be a misprint."""
-    verdicts = zip(("replicated", "consistent", "corrected", "corrected")[:count], READINGS)
-    return [Reading(verdict, f"{key} {name}", name) for verdict, name in verdicts]
+@cache
+def _largest_pole(sign: int) -> float:
+    return max(loop_radius(w, sign) for w in np.logspace(-3, 3, 25))
 
 
+def _stability(sign: int, seed: int) -> dict[str, float]:
+    """The residual's map (28) for a random square S, and the example's whole loop."""
+    rng = np.random.default_rng(seed)
+    LS, R, W = rng.normal(size=(3, 3, 3))
+    weighted = LS.T @ np.linalg.inv(R @ R.T)
+    gains = [np.linalg.solve(weighted @ LS + w * W @ W.T, weighted) for w in np.logspace(-3, 3, 7)]
+    radii = [np.abs(np.linalg.eigvals(np.eye(3) - sign * LS @ M)).max() for M in gains]
+    return {"contractive": float(np.mean(np.array(radii) >= 1)), "stable": _largest_pole(sign)}
+
+
+def _bound(form: Form, seed: int) -> dict[str, float]:
+    return {"bound": bound_failures(form, seed, 100)}
+
+
+_POLES = Experiment("the poles", (Reading(partial(_poles, False), "d re-evaluated, as in (70)"),))
+_SPRING = Experiment(  # The text holds d over the interval, but its (70) re-evaluates it.
+    "the spring",
+    (
+        Reading(partial(_example, PRINTED), "as printed, d held"),
+        Reading(partial(_example, PRINTED._replace(hold=False)), "d re-evaluated", assumed=True),
+    ),
+)
+_STABILITY = Experiment("stability", (Reading(partial(_stability, 1)),))
+_BOUND = Experiment(
+    "the bound",
+    (
+        Reading(partial(_bound, "printed")),
+        Reading(partial(_bound, "corrected"), "1/γ for γ", (INVERSE,)),
+    ),
+)
+
+_WEAK = Control("almost no correction", partial(_example, PRINTED._replace(w=1e4)))
+_RIGHT = Control("the right model", partial(_example, PRINTED._replace(c=TRUE)))
+_SIGN = Control("d with the wrong sign", partial(_stability, -1))
 _SHARE, _ACCURATE = "RMSE over the signal's RMS", Between(below=0.25)
 
 CLAIMS = [
     Claim(
-        "poles",
-        "(71)",
-        "With w = 0 the filter's poles are (−1 ± j)/Δt",
-        "error in Δt times the poles",
-        Between(below=1e-6),
-        [Reading("replicated", "poles", "d re-evaluated, as in (70)")],
+        "poles", "(71)", "With w = 0 the filter's poles are (−1 ± j)/Δt",
+        "error in Δt times the poles", Between(below=1e-6), _POLES,
+        Control("d held", partial(_poles, True)),
     ),
     Claim(
-        "position", "Fig. 2", "The position is estimated accurately", _SHARE, _ACCURATE, _each("x1")
+        "position", "Fig. 2", "The position is estimated accurately",
+        _SHARE, _ACCURATE, _SPRING, _WEAK,
     ),
     Claim(
-        "velocity", "Fig. 2", "The velocity is estimated accurately", _SHARE, _ACCURATE, _each("x2")
+        "velocity", "Fig. 2", "The velocity is estimated accurately",
+        _SHARE, _ACCURATE, _SPRING, _WEAK,
     ),
     Claim(
-        "model-error",
-        "Fig. 3",
-        "The model error is determined correctly",
-        _SHARE,
-        _ACCURATE,
-        _each("d"),
+        "model-error", "Fig. 3", "The model error is determined correctly",
+        _SHARE, _ACCURATE, _SPRING, _WEAK,
     ),
     Claim(
-        "not-noise",
-        "Fig. 3",
-        "The model error is nothing like the Kalman filter's white noise",
-        "share of its autocorrelations outside (16)",
-        Between(above=0.5),
-        [Reading("replicated", "coloured")],
+        "not-noise", "Fig. 3", "The model error is nothing like the Kalman filter's white noise",
+        "correlation of d with its next value", Between(above=0.5), _SPRING, _RIGHT,
     ),
     Claim(
-        "weight",
-        "Example",
-        "w = 0.09 meets the covariance constraint",
-        "the w that does",
-        Near(0.09),
-        _each("w", 2),
+        "weight", "Example", "w = 0.09 meets the covariance constraint",
+        "the w that does, or ∞ if none", Near(0.09), _SPRING, _RIGHT,
     ),
     Claim(
-        "settling",
-        "Fig. 4",
-        "From a zero start the filter converges within 0.06 s",
-        "seconds until the position stays within 0.005 of a run started at the truth",
-        Between(below=0.0601),
-        _each("settles"),
+        "settling", "Fig. 4", "From a zero start the filter converges within 0.06 s",
+        "seconds until both states stay within 0.005 of a run started at the truth",
+        Between(below=0.0601), _SPRING, _WEAK,
     ),
     Claim(
-        "contractive",
-        "Stability",
-        "The filter is contractive for every w > 0",
-        "largest pole of the example's loop, w up to 1000",
-        Between(below=1),
-        [Reading("replicated", "radius")],
+        "contractive", "(28)", "A step contracts the residual, for every w > 0",
+        "share of random cases in which I − ΛS·M does not", EXACT, _STABILITY, _SIGN,
     ),
     Claim(
-        "bound",
-        "(54)",
-        "The bound on ‖Q⁻¹‖ holds",
-        "share of random cases that break it",
-        EXACT,
-        [
-            Reading("replicated", "printed bound"),
-            Reading("corrected", "corrected bound", "1/γ for γ"),
-        ],
+        "stable", "Stability", "The linearised filter is stable for every w > 0",
+        "largest pole of the example's loop, w up to 1000", Between(below=1), _STABILITY, _SIGN,
     ),
-]
+    Claim(
+        "bound", "(54)", "The bound on ‖Q⁻¹‖ holds", "share of random cases that break it",
+        EXACT, _BOUND, Control(INVERSE.control, partial(_bound, "control")),
+    ),
+]  # fmt: skip
+
+
+def measure(seed: int) -> dict[str, float]:
+    return measure_all(CLAIMS, seed)
