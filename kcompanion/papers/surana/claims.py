@@ -1,36 +1,52 @@
 """What the paper says of its example and its designs. Seeds draw the initial state."""
 
-import functools
+import math
+from functools import cache, partial
 
 import numpy as np
 import sympy as sp
+from scipy.linalg import expm
 
-from ..claims import EXACT, Between, Claim, Reading
+import kcompanion as kc
+
+from ...core.checks import Array
+from ..claims import EXACT, Between, Claim, Control, Experiment, Reading, measure_all
+from ..systems import disc
 from .experiment import (
+    MU,
+    RHO,
     bilinear_error,
+    bound,
     design,
     form,
+    lifting,
     lipschitz_error,
     mu,
     rho,
     symbolic_form,
+    truth,
     u,
     x1,
     x2,
 )
-from .truncation import prediction_error
+from .truncation import remainder
 
 SEEDS = 30
+SLOW = -2  # A ρ for which the plain designs are infeasible, and the scaled one is not.
+
+
+def _start(seed: int) -> Array:
+    return np.random.default_rng(seed).uniform(-1, 1, 2)
 
 
 def _differences(*pairs: tuple[sp.Matrix, sp.Matrix]) -> int:
     return sum(sp.simplify(entry) != 0 for ours, printed in pairs for entry in ours - printed)
 
 
-@functools.cache
-def _symbolic() -> dict[str, float]:
-    cosine, plain, alpha = symbolic_form(), symbolic_form(bilinear=True), mu / (mu - 2 * rho)
-    z1, M = cosine.z[0], sp.Matrix
+@cache
+def _symbolic(sign: int) -> dict[str, float]:
+    cosine, plain = symbolic_form(), symbolic_form(bilinear=True)
+    z1, M, alpha = cosine.z[0], sp.Matrix, sign * mu / (mu - 2 * rho)
     return {
         "eigenfunctions": _differences(
             (cosine.transform, M([x1, x2 - alpha * x1**2, x1**2])),
@@ -45,103 +61,133 @@ def _symbolic() -> dict[str, float]:
     }
 
 
-def measure(seed: int) -> dict[str, float]:
-    x0 = np.random.default_rng(seed).uniform(-1, 1, 2)
-    closed, opened = lipschitz_error(form(), design(), x0), lipschitz_error(form(), None, x0)
-    bilinear, slow = bilinear_error(-0.05, 0, x0), lipschitz_error(form(-2, -1), None, x0)
-    low, high = (prediction_error("Observer form", degree, 0.5, seed, 5) for degree in (3, 7))
-    return _symbolic() | {
-        "converges": closed[-1] / closed[0],
-        "beats": closed[-1] / opened[-1],
-        "bilinear converges": bilinear[-1] / bilinear[0],
-        "only if": float(design(-2, -1, "lmi") is not None or slow[-1] > 0.01 * slow[0]),
-        "scaling": float(design(-2, -1) is None and design(-2, -1, variant="scaled") is not None),
-        "truncation": high / low,
+def _gain(rho_value: float, variant: str = "") -> Array:
+    found = design(rho_value, MU, variant=variant)
+    if found is None:
+        raise kc.InfeasibleError(f"no design at ρ = {rho_value}")
+    return found.L
+
+
+def _observer(factor: float, seed: int) -> dict[str, float]:
+    closed, opened = (lipschitz_error(form(), k * _gain(RHO), _start(seed)) for k in (factor, 0))
+    return {"converges": closed[-1] / closed[0], "beats-open-loop": closed[-1] / opened[-1]}
+
+
+def _bilinear(amplitude: float, seed: int) -> dict[str, float]:
+    error = bilinear_error(-0.05, 0, _start(seed), amplitude)
+    return {"bilinear-converges": error[-1] / error[0]}
+
+
+def _necessity(share: float | None, seed: int) -> dict[str, float]:
+    """Under the example's Ψ, or else under Ψ = share·γ·z, where the LMI for γ is infeasible."""
+    if design(SLOW, MU, "lmi") is not None:
+        return {"only-if": math.inf}  # The claim then asks nothing.
+    chosen, L = form(SLOW, MU), _gain(SLOW, "scaled")
+    if share is None:
+        run = truth(chosen, _start(seed))
+        error = (kc.LipschitzObserver(chosen, L, (0, 0)).run(run).x - run.x)[:, 0]
+        return {"only-if": abs(error[-1] / error[0])}
+    # y does not see z₁, so the loop has its mode under every gain.
+    A, C = (np.array(M, float) for M in (chosen.Lambda, chosen.Ch))
+    loop = A - L @ C + share * bound(SLOW, MU, "") * np.eye(3)
+    first = lifting(chosen)(_start(seed)[None])[0]
+    return {"only-if": abs((expm(6 * loop) @ first)[0] / first[0])}
+
+
+def _scaling(variant: str, seed: int) -> dict[str, float]:
+    return {"scaling": design(SLOW, MU) is None and design(SLOW, MU, variant=variant) is not None}
+
+
+def _truncation(sign: int, seed: int) -> dict[str, float]:
+    """From degree 3 to degree 7, on a disc that nearly fills the basin of the origin."""
+    x = disc(1.5, 40, seed)
+    few, many = remainder(3, x), remainder(7, x)
+    low, high = (np.linalg.norm(delta, axis=1) for delta in (few, few + sign * (many - few)))
+    close = 0.01 * np.linalg.norm(x, axis=1)
+    return {
+        "truncation": float(np.mean(high < close) - np.mean(low < close)),
+        "truncation-vanishes": high.max() / low.max(),
     }
 
 
+_FORM = Experiment("the form", (Reading(lambda seed: _symbolic(1)),))
+_OBSERVER = Experiment(
+    "the Lipschitz observer", (Reading(partial(_observer, 1), "ρ = −3, μ = −1", assumed=True),)
+)
+_BILINEAR = Experiment(
+    "the bilinear observer",
+    (Reading(partial(_bilinear, 1), "ρ = −0.05, μ = −1, W = 0.01", assumed=True),),
+)
+_NECESSITY = Experiment(
+    "the LMI's necessity",
+    (
+        Reading(partial(_necessity, None), "ρ = −2, μ = −1, the example's own Ψ", assumed=True),
+        Reading(partial(_necessity, 1), "ρ = −2, μ = −1, Ψ = γz, within the bound", assumed=True),
+    ),
+)
+_SCALING = Experiment(
+    "the scaling", (Reading(partial(_scaling, "scaled"), "ρ = −2, μ = −1", assumed=True),)
+)
+_TRUNCATION = Experiment(
+    "the truncation",
+    (Reading(partial(_truncation, 1), "(56) on reversed van der Pol, radius 1.5", assumed=True),),
+)
+
+_ALPHA = Control("α with the wrong sign", lambda seed: _symbolic(-1))
+_SUBTRACTED = Control("the new terms with the wrong sign", partial(_truncation, -1))
 _WRONG, _SHRINKS = "entries that differ from SymPy's", "error at the end over the first"
-_CHOICE = "ρ = −3, μ = −1"
 
 CLAIMS = [
     Claim(
-        "eigenfunctions",
-        "Section VIII",
-        "x₁, x₂ − αx₁² and x₁² are eigenfunctions, for ρ, μ and 2ρ",
-        _WRONG,
-        EXACT,
-        [Reading("replicated", "eigenfunctions")],
+        "eigenfunctions", "Section VIII",
+        "x₁, x₂ − αx₁² and x₁² are eigenfunctions, for ρ, μ and 2ρ", _WRONG, EXACT, _FORM, _ALPHA,
     ),
     Claim(
-        "modes",
-        "Section VIII",
-        "The state and the output have the printed modes",
-        _WRONG,
-        EXACT,
-        [Reading("replicated", "modes")],
+        "modes", "Section VIII", "The state and the output have the printed modes",
+        _WRONG, EXACT, _FORM, _ALPHA,
     ),
     Claim(
-        "bilinear",
-        "(61)",
-        "g = (1, 0) gives the printed bilinear form",
-        _WRONG,
-        EXACT,
-        [Reading("replicated", "bilinear")],
+        "bilinear", "(61)", "g = (1, 0) gives the printed bilinear form",
+        _WRONG, EXACT, _FORM, _ALPHA,
+    ),
+    Claim("psi", "(62)", "g = (cos x₁, 0) gives the printed Ψ", _WRONG, EXACT, _FORM, _ALPHA),
+    Claim(
+        "converges", "Fig. 1", "The observer from Raghavan's method converges",
+        _SHRINKS, Between(below=0.01), _OBSERVER,
+        Control("L with the wrong sign", partial(_observer, -1)),
     ),
     Claim(
-        "psi",
-        "(62)",
-        "g = (cos x₁, 0) gives the printed Ψ",
-        _WRONG,
-        EXACT,
-        [Reading("replicated", "psi")],
+        "beats-open-loop", "Abstract", "The observer brings a benefit",
+        "error at the end over the open loop's", Between(below=1), _OBSERVER,
+        Control("L = 0", partial(_observer, 0)),
     ),
     Claim(
-        "converges",
-        "Fig. 1",
-        "The observer from Raghavan's method converges",
-        _SHRINKS,
-        Between(below=0.01),
-        [Reading("consistent", "converges", _CHOICE)],
+        "bilinear-converges", "(53)", "The bilinear observer converges",
+        _SHRINKS, Between(below=0.01), _BILINEAR, Control("no input", partial(_bilinear, 0)),
     ),
     Claim(
-        "beats-open-loop",
-        "Abstract",
-        "The observer brings a benefit",
-        "error at the end over the open loop's",
-        Between(below=1),
-        [Reading("consistent", "beats", _CHOICE)],
+        "only-if", "After (49)", "The error is stable only if the LMI is feasible",
+        "where it is not: error in x₁ at the end over the first", Between(above=1), _NECESSITY,
+        Control("Ψ = γz/2", partial(_necessity, 0.5)),
     ),
     Claim(
-        "bilinear-converges",
-        "(53)",
-        "The bilinear observer converges",
-        _SHRINKS,
-        Between(below=0.01),
-        [Reading("consistent", "bilinear converges", "ρ = −0.05, μ = −1, W = 0.01")],
+        "scaling", "Section V-A", "A change of coordinates can make a design feasible",
+        "1 if only the scaled design exists", Between(above=0.5), _SCALING,
+        Control("no scaling", partial(_scaling, "")),
     ),
     Claim(
-        "only-if",
-        "After (49)",
-        "A given system's error is stable only if the LMI is feasible",
-        "1 if the LMI is feasible or the error stays",
-        Between(above=0.5),
-        [Reading("consistent", "only if", "ρ = −2, μ = −1")],
+        "truncation", "Section VII",
+        "More terms make a truncated form accurate on a larger portion of the state space",
+        "rise in the share of states where Δˣ is under 1%, from degree 3 to 7",
+        Between(above=0), _TRUNCATION, _SUBTRACTED,
     ),
     Claim(
-        "scaling",
-        "Section V-A",
-        "A change of coordinates can make a design feasible",
-        "1 if only the scaled design exists",
-        Between(above=0.5),
-        [Reading("consistent", "scaling", "ρ = −2, μ = −1")],
+        "truncation-vanishes", "Section VII",
+        "Enough terms make the truncation error small, and not only locally",
+        "largest Δˣ at degree 7 over that at degree 3", Between(below=1), _TRUNCATION, _SUBTRACTED,
     ),
-    Claim(
-        "truncation",
-        "Section VII",
-        "More terms make a truncated form more accurate",
-        "forecast error at degree 7 over degree 3",
-        Between(below=1),
-        [Reading("consistent", "truncation", "polynomial form, reversed van der Pol, radius 0.5")],
-    ),
-]
+]  # fmt: skip
+
+
+def measure(seed: int) -> dict[str, float]:
+    return measure_all(CLAIMS, seed)

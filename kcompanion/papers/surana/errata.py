@@ -4,37 +4,40 @@ import sympy as sp
 
 import kcompanion as kc
 
-from ..errata import Erratum
-from .experiment import form, u, x1, x2
+from ..errata import Erratum, Form
+from . import experiment
+from .experiment import u, x1, x2
 
 _POINT = {x1: 0.7, x2: -0.4, u: 1}
 
 
-def _real_parts(printed: bool) -> float:
+def _real_parts(form: Form) -> float:
     """φ = x₁ + i·x₂ is an eigenfunction of a spiral, for σ + iω."""
     sigma, omega = -1, 2
     rates = kc.lie_derivative(
         [x1, x2], [sigma * x1 - omega * x2, omega * x1 + sigma * x2], [x1, x2]
     )
-    sign = 1 if printed else -1
-    stated = sp.Matrix([sigma * x1 + sign * omega * x2, omega * x1 - sign * sigma * x2])
+    first, second = {"printed": (1, -1), "corrected": (-1, 1), "control": (1, 1)}[form]
+    stated = sp.Matrix([sigma * x1 + first * omega * x2, omega * x1 + second * sigma * x2])
     return float((rates - stated).subs(_POINT).norm())
 
 
-def _argument(printed: bool) -> float:
-    chosen = form()
-    readout = (chosen.Ch if printed else chosen.Cx) * chosen.transform
-    return abs(float((sp.cos(readout[0]) - sp.cos(x1)).subs(_POINT)))
+def _argument(form: Form) -> float:
+    """The cosine of the sum of its argument's entries is a g₁ that takes any of the three."""
+    chosen = experiment.form()
+    readout = {"printed": chosen.Ch, "corrected": chosen.Cx, "control": sp.eye(3)}[form]
+    return abs(float((sp.cos(sum(readout * chosen.transform)) - sp.cos(x1 + x2)).subs(_POINT)))
 
 
-def _index(printed: bool) -> float:
+def _index(form: Form) -> float:
     """With g = (0, x₁²), the only mode that is not zero is the third. The input's index is 1."""
-    drift = form().model.f.subs(u, 0)
+    drift = experiment.form().model.f.subs(u, 0)
     chosen = kc.observer_form(
         kc.ContinuousModel([x1, x2], drift + sp.Matrix([0, x1**2 * u]), [x2], [u])
     )
     T, modes = chosen.transform, chosen.B[0]
-    total = sum((modes[:, j] * T[0 if printed else j] for j in range(3)), chosen.B0)
+    indices = {"printed": (0, 0, 0), "corrected": (0, 1, 2), "control": (2, 0, 1)}[form]
+    total = sum((modes[:, j] * T[index] for j, index in enumerate(indices)), chosen.B0)
     return float((total - kc.lie_derivative(T, [0, x1**2], [x1, x2])).subs(_POINT).norm())
 
 
@@ -43,6 +46,7 @@ ERRATA = [
         "Before (14)",
         "L Re φ = σ Re φ + ω Im φ, L Im φ = ω Re φ − σ Im φ",
         "L Re φ = σ Re φ − ω Im φ, L Im φ = ω Re φ + σ Im φ",
+        "mending the second alone",
         "error on a linear spiral",
         _real_parts,
     ),
@@ -50,8 +54,9 @@ ERRATA = [
         "(40), (61)",
         "φᵢ in the sum over j",
         "φⱼ",
+        "φⱼ₋₁",
         "error in L_g T, for g = (0, x₁²)",
         _index,
     ),
-    Erratum("(60)", "g(Cʰz)", "g(Cˣz)", "error in g₁ = cos x₁", _argument),
+    Erratum("(60)", "g(Cʰz)", "g(Cˣz)", "g(z)", "error in g₁ = cos(x₁ + x₂)", _argument),
 ]

@@ -1,6 +1,7 @@
 """The example of Section VIII. The paper gives neither ρ, μ nor the initial state."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def form(rho_value: float = RHO, mu_value: float = MU, bilinear: bool = False) -
 
 
 @functools.cache
-def _bound(rho_value: float, mu_value: float, variant: str) -> Any:
+def bound(rho_value: float, mu_value: float, variant: str) -> Any:
     scale = SCALE if variant == "scaled" else None
     return kc.lipschitz_bound(
         form(rho_value, mu_value), 1, 1, matrix=variant == "matrix", scale=scale
@@ -43,16 +44,24 @@ def design(
 ) -> kc.Design | None:
     """A design for |z₁| ≤ 1 and |u| ≤ 1, or None. The variants are "matrix" and "scaled"."""
     chosen, scale = form(rho_value, mu_value), SCALE if variant == "scaled" else None
-    bound = _bound(rho_value, mu_value, variant)
+    lipschitz = bound(rho_value, mu_value, variant)
     try:
-        return kc.lipschitz_design(chosen, bound, method=method, scale=scale)
+        return kc.lipschitz_design(chosen, lipschitz, method=method, scale=scale)
     except kc.InfeasibleError:
         return None
 
 
-def truth(chosen: kc.ObserverForm, x0: Any = X0, seconds: float = 6) -> kc.Trajectory:
+def lifting(chosen: kc.ObserverForm) -> Callable[[Array], Array]:
+    """z = T(x), for rows of states."""
+    transform = sp.lambdify(chosen.model.x, list(chosen.transform.evalf()))
+    return lambda x: np.column_stack(transform(*x.T))
+
+
+def truth(
+    chosen: kc.ObserverForm, x0: Any = X0, seconds: float = 6, amplitude: float = 1
+) -> kc.Trajectory:
     t = np.arange(round(seconds / DT) + 1) * DT
-    return chosen.model.simulate(x0, np.cos(2 * np.pi * t), t=t)
+    return chosen.model.simulate(x0, amplitude * np.cos(2 * np.pi * t), t=t)
 
 
 def error(observer: kc.Estimator, run: kc.Trajectory) -> Array:
@@ -64,9 +73,12 @@ def lipschitz_error(chosen: kc.ObserverForm, gain: Any, x0: Any = X0) -> Array:
     return error(kc.LipschitzObserver(chosen, gain, (0, 0)), truth(chosen, x0))
 
 
-def bilinear_error(rho_value: float, delta: float = 0.0, x0: Any = X0) -> Array:
+def bilinear_error(
+    rho_value: float, delta: float = 0.0, x0: Any = X0, amplitude: float = 1
+) -> Array:
     chosen = form(rho_value, -1, bilinear=True)
-    return error(kc.BilinearObserver(chosen, (0, 0), W=0.01, delta=delta), truth(chosen, x0, 10))
+    observer = kc.BilinearObserver(chosen, (0, 0), W=0.01, delta=delta)
+    return error(observer, truth(chosen, x0, 10, amplitude))
 
 
 def feasibility(rhos: Any, mus: Any, method: str, variant: str = "") -> Any:

@@ -10,7 +10,7 @@ import kcompanion as kc
 
 from ...core.plotting import COLOURS, GREEN, GREY, INDIGO, SKY, legend, panels
 from . import truncation
-from .experiment import DT, MU, RHO, bilinear_error, design, error, form, truth
+from .experiment import DT, MU, RHO, bilinear_error, design, error, form, lifting, truth
 
 
 def fig1(rho: float = RHO, mu: float = MU) -> Figure:
@@ -36,7 +36,7 @@ def coordinates() -> Figure:
     for x0 in (1, -1), (-1, 2), (0.6, 2), (-0.6, -1), (0.2, -1), (-0.2, 2):
         x = chosen.model.simulate(x0, np.zeros(1200), dt=0.05).x
         left.plot(*x.T, color=INDIGO, lw=1)
-        right.plot(*chosen._lift(x).T[:2], color=INDIGO, lw=1)
+        right.plot(*lifting(chosen)(x).T[:2], color=INDIGO, lw=1)
     left.set(title="Nonlinear in $x$", xlabel="$x_1$", ylabel="$x_2$")
     right.set(title="Linear in $z$", xlabel="$z_1$", ylabel="$z_2$")
     return figure

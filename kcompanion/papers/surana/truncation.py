@@ -1,7 +1,7 @@
 """The study that Section VII leaves open: accuracy against dimension, on reversed van der Pol."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
@@ -11,7 +11,9 @@ import kcompanion as kc
 
 from ...core.checks import Array
 from ..systems import disc, errors, rms
-from .experiment import x1, x2
+from .experiment import lifting, x1, x2
+
+Lifting = Callable[[Array], Array]  # From rows of x to rows of z.
 
 DT, STEPS, SIGMA, DEGREES = 0.05, 160, 0.05, (1, 3, 5, 7, 9)
 MODEL = kc.ContinuousModel([x1, x2], [-x2, x1 - (1 - x1**2) * x2], [x1], R=SIGMA**2)
@@ -40,11 +42,23 @@ def _carleman(degree: int) -> Array:
     )
 
 
-def _exact_eigenfunctions(degree: int) -> Any:
+@functools.cache
+def _linearised(x: tuple[float, ...]) -> Array:
+    """Follow x to near the origin, and come back by the linearised flow."""
+    return _flow_back() @ MODEL.simulate(x, dt=0.1, steps=301).x[-1]
+
+
+@functools.cache
+def _flow_back() -> Array:
+    return expm(-30 * _carleman(1))
+
+
+@functools.cache
+def _exact_eigenfunctions(degree: int) -> Lifting:
     """The lifting of (56), whose functions are not cut to polynomials.
 
-    Near the origin each equals its lowest terms. So follow x there, and come back by the
-    linearised flow, along which those terms are eigenfunctions everywhere.
+    Near the origin each equals its lowest terms, and along the linearised flow those terms are
+    eigenfunctions everywhere.
     """
     polynomials = [sp.Poly(entry, *MODEL.x) for entry in truncated(degree).transform.evalf()]
     lowest = [min(map(sum, p.monoms())) for p in polynomials]
@@ -52,18 +66,28 @@ def _exact_eigenfunctions(degree: int) -> Any:
         sp.Poly({m: c for m, c in p.terms() if sum(m) == d}, *MODEL.x).as_expr()
         for p, d in zip(polynomials, lowest)
     ]
-    lift, back = sp.lambdify([MODEL.x], leading), expm(-30 * _carleman(1))
-    return lambda x: [lift(back @ MODEL.simulate(x[0], dt=0.1, steps=301).x[-1])]
+    lift = sp.lambdify([MODEL.x], leading)
+    return lambda x: np.array([lift(_linearised(tuple(row))) for row in x])
 
 
 @functools.cache
-def linear_model(method: str, degree: int, radius: float) -> tuple[Array, Array, Any]:
+def _observer_form(degree: int) -> tuple[Array, Array, Lifting]:
+    form = truncated(degree)
+    return np.array(form.Lambda, float), np.array(form.Cx, float), lifting(form)
+
+
+def remainder(degree: int, x: Array) -> Array:
+    """Δˣ of Section VII: what the terms of (56) up to this degree leave of each row of x."""
+    return x - _exact_eigenfunctions(degree)(x) @ _observer_form(degree)[1].T
+
+
+@functools.cache
+def linear_model(method: str, degree: int, radius: float) -> tuple[Array, Array, Lifting]:
     """The generator, the matrix that reads x back, and the lifting."""
     if method == "Observer form":
-        A, _, Cx = truncated(degree)._numeric()
-        return A, Cx, truncated(degree)._lift
+        return _observer_form(degree)
     if method == "Exact eigenfunctions":
-        return *linear_model("Observer form", degree, radius)[:2], _exact_eigenfunctions(degree)
+        return *_observer_form(degree)[:2], _exact_eigenfunctions(degree)
     monomials = _monomials(degree)
     if method == "Carleman":
         return _carleman(degree), np.eye(2, len(monomials)), monomials
@@ -93,8 +117,8 @@ def _filter_error(
     method: str, degree: int, radius: float, q: float, runs: list[kc.Trajectory]
 ) -> float:
     if method == "EKF":
-        spread = radius**2 / 4
-        ekf = kc.ExtendedKalmanFilter(MODEL.discretize(DT, q * spread), (0, 0), spread)
+        variance = radius**2 / 4
+        ekf = kc.ExtendedKalmanFilter(MODEL.discretize(DT, q * variance), (0, 0), variance)
         return rms([errors(ekf, run)[SETTLED] for run in runs])
     # The prior and the process noise follow the lifted state's spread, which is the same choice
     # in any coordinates.
