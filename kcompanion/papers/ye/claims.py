@@ -1,185 +1,216 @@
 """What the paper says of its three examples. Seeds draw the samples and the initial states."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 import kcompanion as kc
 
-from ..claims import EXACT, Between, Claim, Near, Reading
+from ...core.checks import Array
+from ..claims import EXACT, Between, Claim, Control, Experiment, Near, Reading, measure_all
+from ..systems import rms
+from .errata import HALF, WEIGHT
 from .experiment import (
-    as_printed,
-    decay,
+    EXAMPLES,
     generator,
     hidden_eigenvalue,
+    largest_rate,
     limit_cycle_design,
     limit_cycle_rmse,
+    observe,
+    samples,
+    solver_gain,
 )
 
 SEEDS = 20
+_SECTORS = {"sector-b": "B", "sector-4": "degree 4", "sector-8": "degree 8"}
 
 
-def measure(seed: int) -> dict[str, float]:
-    mild, hard = (decay("A", seed, alpha, 10) for alpha in (0.1, 0.99))
-    by_lmi = [decay("A", seed, alpha, 10, "lmi") for alpha in (0.1, 0.99)]
-    four = generator("degree 4", seed)
-    found = {
-        "exact": np.abs(generator("A", seed).A - [[-2, 0, 0], [0, -4, 3], [0, 0, -1]]).max(),
-        "faster": hard[:, -1].max() / mild[:, -1].max(),
-        "peaking": np.mean(hard.max(axis=1) / mild.max(axis=1)),
-        "peaking by LMI": np.mean(by_lmi[1].max(axis=1) / by_lmi[0].max(axis=1)),
-        "sector B": generator("B", seed).sector_bound,
-        "settled": abs(
-            np.trace(generator("B", seed).A) / np.trace(generator("B", 0, 100_000).A) - 1
-        ),
-        "negligible": decay("B", seed, 5, 2)[:, -1].max(),
-        "gain in z": kc.l2_design(four, weight=np.eye(14)).optimal_gain,
-        "mode": hidden_eigenvalue(seed)[0],
+def _trace_error(seed: int, count: int) -> float:
+    """The authors judge the sample size by the trace of A."""
+    return abs(np.trace(generator("B", seed, count).A - generator("B", 1000, 100_000).A))
+
+
+@cache
+def _scatter() -> float:
+    """At the left end of the paper's Fig. 2(a)."""
+    return rms([_trace_error(seed, 10) for seed in range(50)])
+
+
+def _fits(
+    fit: Callable[[str, int], kc.Generator], count: int, shift: float, seed: int
+) -> dict[str, float]:
+    return {id: fit(name, seed).sector_bound for id, name in _SECTORS.items()} | {
+        "exact": np.abs(fit("A", seed).A - [[-2, 0, 0], [0, -4, 3], [0, 0, -1]]).max(),
+        "sample-size": _trace_error(seed, count) / _scatter(),
+        "stable-8": hidden_eigenvalue(seed)[0] + shift,
     }
-    for name in "AB":
-        found[f"printed {name}"] = as_printed(generator(name, seed))
-        found[f"alpha {name}"] = kc.largest_decay_rate(generator(name, seed))
-    for name in "degree 4", "degree 8":
-        found[f"sector {name}"] = generator(name, seed).sector_bound
-        found[f"gain {name}"] = limit_cycle_design(name, seed).optimal_gain
-        found[f"rmse {name}"] = limit_cycle_rmse(name, seed, authors=True)
-    return found
 
 
-def _factor_of_two(name: str) -> list[Reading]:
-    return [
-        Reading("replicated", f"printed {name}"),
-        Reading("corrected", f"alpha {name}", "Mˢ = M + Mᵀ"),
-    ]
+@cache
+def _twice_as_fast(name: str, seed: int) -> kc.Generator:
+    data = samples(name, seed)
+    return kc.gedmd(EXAMPLES[name].dictionary, **data | {"xdot": 2 * data["xdot"]})
 
 
-_RULE = "L by the Riccati route"
-_SCORING = "x₁ alone, informed start"
-_BLIND = "hidden mode set aside"
+def _feasible(factor: float, seed: int) -> dict[str, float]:
+    return {f"alpha-{n.lower()}": largest_rate(generator(n, seed), factor) for n in "AB"}
+
+
+def _library_gain(seed: int, alpha: float) -> Array:
+    return kc.decay_rate_design(generator("A", seed), alpha).L
+
+
+def _two_rates(gain: Callable[[int, float], Array], seed: int) -> dict[str, float]:
+    """The error in x₁, which the authors plot, as (runs, time)."""
+    mild, hard = (
+        np.abs(np.subtract(*observe("A", seed, gain(seed, alpha)))[..., 0]) for alpha in (0.1, 0.99)
+    )
+    return {
+        "faster": hard[:, -1].max() / mild[:, -1].max(),
+        "peaking": float(np.mean(hard.max(axis=1) / mild.max(axis=1))),
+    }
+
+
+def _reactors(trust: float, seed: int) -> dict[str, float]:
+    """The state itself dies away, so the error must get there first. ``trust`` scales x̂."""
+    ratios = []
+    for alpha in 5, 10:
+        gain = kc.decay_rate_design(generator("B", seed), alpha)
+        x, estimate = observe("B", seed, gain, 2, dt=0.002)
+        error, state = (np.linalg.norm(e, axis=2).max(axis=0) for e in (x - trust * estimate, x))
+        waits = [kc.recovery_time(size, 0 * size, threshold=1e-4) for size in (error, state)]
+        ratios.append(waits[0] / waits[1])
+    return {"negligible": max(ratios)}
+
+
+def _gain(rows: int, seed: int) -> dict[str, float]:
+    design = kc.l2_design(generator("degree 4", seed), weight=np.eye(rows, 14))
+    return {"gain-4": float(np.float64(design.optimal_gain))}
+
+
+def _limit_cycle(four: str, eight: str, seed: int) -> dict[str, float]:
+    return {
+        "rmse-4": limit_cycle_rmse(four, seed, True),
+        "rmse-8": limit_cycle_rmse(eight, seed, True),
+        "gain-8": float(np.float64(limit_cycle_design(eight, seed).optimal_gain)),
+        "higher-degree": limit_cycle_rmse(eight, seed, True) / limit_cycle_rmse(four, seed, True),
+    }
+
+
+_FITS = Experiment("the fits", (Reading(partial(_fits, generator, 500, 0)),))
+_FEASIBLE = Experiment(
+    "the feasible rates",
+    (Reading(partial(_feasible, 0.5)), Reading(partial(_feasible, 1), "Mˢ = M + Mᵀ", (HALF,))),
+)
+_CLOSED = Experiment(
+    "the observers of example A",
+    (
+        Reading(
+            partial(_two_rates, solver_gain), "L by the authors' solver settings", (HALF,),
+            assumed=True, portable=False,
+        ),
+        Reading(partial(_two_rates, _library_gain), "the library's L", (HALF,), assumed=True),
+    ),
+)  # fmt: skip
+_REACTORS = Experiment(
+    "the observers of example B",
+    (Reading(partial(_reactors, 1), "α = 5 and 10, the library's L", (HALF,), assumed=True),),
+)
+_OPTIMUM = Experiment(
+    "the optimum at degree 4",
+    (
+        Reading(partial(_gain, 14), "the error in all of z", (HALF,)),
+        Reading(partial(_gain, 2), "the error in x", (HALF, WEIGHT)),
+    ),
+)
+_CYCLE = Experiment(
+    "the observers of the limit cycle",
+    (
+        Reading(
+            partial(_limit_cycle, "degree 4", "degree 8"),
+            "the authors' scoring, the library's L, any hidden mode set aside",
+            (HALF, WEIGHT), assumed=True,
+        ),
+    ),
+)  # fmt: skip
+
+_FAST = Control("rates twice too large", partial(_fits, _twice_as_fast, 500, 0))
+_QUARTER = Control("Mˢ = (M + Mᵀ)/4", partial(_feasible, 0.25))
+_SAME = Control(
+    "one gain for both α", partial(_two_rates, lambda seed, alpha: _library_gain(seed, 0.1))
+)
+_SWAPPED = Control("the two degrees swapped", partial(_limit_cycle, "degree 8", "degree 4"))
 
 CLAIMS = [
     Claim(
-        "exact",
-        "IV-A",
-        "gEDMD finds the exact generator from 100 samples",
-        "largest error in A",
-        EXACT,
-        [Reading("replicated", "exact")],
+        "exact", "IV-A", "gEDMD finds the exact generator from 100 samples",
+        "largest error in A", EXACT, _FITS, _FAST,
     ),
     Claim(
-        "alpha-a",
-        "Fig. 1",
-        "α = 0.99 is feasible",
-        "largest feasible α",
-        Between(above=0.99),
-        _factor_of_two("A"),
+        "alpha-a", "Fig. 1", "α = 0.99 is feasible",
+        "largest feasible α", Between(above=0.99), _FEASIBLE, _QUARTER,
     ),
     Claim(
-        "faster",
-        "Fig. 1",
-        "The larger α converges faster",
-        "final error at α = 0.99 over that at 0.1",
-        Between(below=1),
-        [Reading("consistent", "faster", _RULE)],
+        "faster", "Fig. 1", "The larger α converges faster",
+        "final error in x₁ at α = 0.99 over that at 0.1", Between(below=1), _CLOSED, _SAME,
     ),
     Claim(
-        "peaking",
-        "Fig. 1",
-        "The larger α has a larger error at first",
-        "peak error at α = 0.99 over that at 0.1; the paper's L is not given",
-        Between(above=1),
-        [
-            Reading("consistent", "peaking", _RULE),
-            Reading("consistent", "peaking by LMI", "L by the LMI route"),
-        ],
+        "peaking", "Fig. 1", "The larger α has a larger error at first",
+        "peak error in x₁ at α = 0.99 over that at 0.1", Between(above=1), _CLOSED, _SAME,
     ),
     Claim(
-        "sample-size",
-        "Fig. 2",
-        "500 samples leave a small stochastic error",
-        "relative error in the trace of A",
-        Between(below=0.01),
-        [Reading("replicated", "settled")],
+        "sample-size", "Fig. 2", "500 samples leave a small stochastic error",
+        "error in the trace of A, over its RMS with 10 samples", Between(below=0.25), _FITS,
+        Control("15 samples", partial(_fits, generator, 15, 0)),
     ),
     Claim(
-        "sector-b",
-        "Fig. 2",
-        "The reactors' sector bound is 0.67",
-        "c_r",
-        Near(0.67),
-        [Reading("replicated", "sector B")],
+        "sector-b", "Fig. 2", "The reactors' sector bound is 0.67", "c_r", Near(0.67), _FITS, _FAST
     ),
     Claim(
-        "alpha-b",
-        "Fig. 3",
-        "α = 10 is feasible",
-        "largest feasible α",
-        Between(above=10),
-        _factor_of_two("B"),
+        "alpha-b", "Fig. 3", "α = 10 is feasible",
+        "largest feasible α", Between(above=10), _FEASIBLE, _QUARTER,
     ),
     Claim(
-        "negligible",
-        "Fig. 3",
-        "The errors fall below 10⁻⁴",
-        "largest error after 2 hours",
-        Between(below=1e-4),
-        [Reading("corrected", "negligible", "Mˢ = M + Mᵀ, α = 5")],
+        "negligible", "Fig. 3", "The errors fall below 10⁻⁴",
+        "time that they take, over the time that the state itself takes", Between(below=1),
+        _REACTORS, Control("an estimate that is always zero", partial(_reactors, 0)),
     ),
     Claim(
-        "sector-4",
-        "IV-C",
-        "At degree 4 the sector bound is 2.62",
-        "c_r",
-        Near(2.62),
-        [Reading("replicated", "sector degree 4")],
+        "sector-4", "IV-C", "At degree 4 the sector bound is 2.62", "c_r", Near(2.62), _FITS, _FAST
     ),
     Claim(
-        "gain-4",
-        "IV-C",
-        "At degree 4 the L² gain is 1.81",
-        "optimal gain",
-        Near(1.81),
-        [
-            Reading("corrected", "gain in z", "Mˢ = M + Mᵀ"),
-            Reading("corrected", "gain degree 4", "and the error in x alone"),
-        ],
+        "gain-4", "IV-C", "At degree 4 the L² gain is 1.81", "optimal gain",
+        Near(1.81, smaller_is_better=True), _OPTIMUM, Control(WEIGHT.control, partial(_gain, 5)),
     ),
     Claim(
-        "rmse-4",
-        "Fig. 4",
-        "At degree 4 the RMSE is 0.123",
-        "RMSE",
-        Near(0.123),
-        [Reading("consistent", "rmse degree 4", _SCORING)],
+        "rmse-4", "Fig. 4", "At degree 4 the RMSE is 0.123",
+        "RMSE", Near(0.123, smaller_is_better=True), _CYCLE, _SWAPPED,
     ),
     Claim(
-        "sector-8",
-        "IV-C",
-        "At degree 8 the sector bound is 1.00",
-        "c_r",
-        Near(1.0),
-        [Reading("replicated", "sector degree 8")],
+        "sector-8", "IV-C", "At degree 8 the sector bound is 1.00", "c_r", Near(1.0), _FITS, _FAST
     ),
     Claim(
-        "gain-8",
-        "IV-C",
-        "At degree 8 the L² gain is 2.40",
-        "optimal gain",
-        Near(2.4),
-        [Reading("consistent", "gain degree 8", _BLIND)],
+        "gain-8", "IV-C", "At degree 8 the L² gain is 2.40",
+        "optimal gain", Near(2.4), _CYCLE, _SWAPPED,
     ),
     Claim(
-        "rmse-8",
-        "Fig. 4",
-        "At degree 8 the RMSE is 0.022",
-        "RMSE",
-        Near(0.022),
-        [Reading("consistent", "rmse degree 8", f"{_SCORING}, {_BLIND}")],
+        "rmse-8", "Fig. 4", "At degree 8 the RMSE is 0.022",
+        "RMSE", Near(0.022, smaller_is_better=True), _CYCLE, _SWAPPED,
     ),
     Claim(
-        "stable-8",
-        "IV-C",
+        "higher-degree", "Fig. 4", "Degree 8 tracks the state far better than degree 4",
+        "ratio of their RMSEs", Between(below=0.5), _CYCLE, _SWAPPED,
+    ),
+    Claim(
+        "stable-8", "IV-C",
         "At degree 8 no unstable mode is hidden from y, as so small a gain implies",
-        "the mode that y cannot see",
-        Between(below=0),
-        [Reading("replicated", "mode", "the fitted A")],
+        "the mode that y cannot see", Between(below=0), _FITS,
+        Control("A + I/10 for A", partial(_fits, generator, 500, 0.1)),
     ),
-]
+]  # fmt: skip
+
+
+def measure(seed: int) -> dict[str, float]:
+    return measure_all(CLAIMS, seed)

@@ -1,55 +1,70 @@
 """The misprints in the text we worked from."""
 
 import numpy as np
+from scipy.linalg import expm
 
 import kcompanion as kc
 
-from ..errata import Erratum
-from .experiment import generator
+from ..errata import Erratum, Form
+from .experiment import EXAMPLES, generator
 
 
-def _symmetric_part(printed: bool) -> float:
+def _prediction_error(form: Form) -> float:
+    """The proof of Theorem 1 opens by equating its left side with the model's error.
+
+    Example A's dictionary is invariant, so that error is zero. We take each function as ψ.
+    """
+    (a, b), t, phi, A = (0.7, -0.4), 0.5, EXAMPLES["A"].dictionary, generator("A", 0).A
+    flow = a * np.exp(-2 * t), (b + a**2 / 3) * np.exp(-t) - a**2 / 3 * np.exp(-4 * t)
+    now, later = phi([(a, b), flow])
+    other = {"printed": now, "corrected": expm(A * t) @ now, "control": expm(A.T * t) @ now}[form]
+    return float(np.abs(later - other).max())
+
+
+def _symmetric_part(form: Form) -> float:
     """The proof of Theorem 4 says that (16) is the matrix of this quadratic form."""
     rng = np.random.default_rng(0)
     F, root, (e, r) = rng.normal(size=(3, 3)), rng.normal(size=(3, 3)), rng.normal(size=(2, 3))
     P, I = root @ root.T, np.eye(3)
-    top = (P @ F + F.T @ P) / (2 if printed else 1) + I
+    top = (P @ F + F.T @ P) * {"printed": 0.5, "corrected": 1, "control": 2}[form] + I
     both = np.append(e, r)
     return abs(
         both @ np.block([[top, P], [P, -I]]) @ both - (2 * e @ P @ (F @ e + r) + e @ e - r @ r)
     )
 
 
-def _weight(printed: bool) -> float:
-    design = kc.l2_design(generator("degree 4", 0), weight=np.eye(14) if printed else None)
-    return max(np.float64(design.optimal_gain) - 1.81, 0)
+def _weight(form: Form) -> float:
+    """The printed 1.81 is a bound, so it may have been rounded up."""
+    rows = {"printed": 14, "corrected": 2, "control": 5}[form]
+    design = kc.l2_design(generator("degree 4", 0), weight=np.eye(rows, 14))
+    return max(abs(float(np.float64(design.optimal_gain)) - 1.81) - 0.01, 0)
 
 
-def _steady_state(printed: bool) -> float:
-    k2 = 0.2778 if printed else 5 / 18
-    return abs(5 * (4.5 - 3) + 5 * (2 - 3) - k2 * 3**2)
-
-
+HALF = Erratum(
+    "(14), (16)",
+    "Mˢ = (M + Mᵀ)/2",
+    "Mˢ = M + Mᵀ, as in the authors' code",
+    "2(M + Mᵀ)",
+    "error in the quadratic form of the proof",
+    _symmetric_part,
+)
+WEIGHT = Erratum(
+    "IV-C",
+    "the gain from r to e",
+    "to the error in x, as in the authors' code",
+    "the error in the monomials up to degree 2",
+    "distance of the optimum from the printed 1.81, beyond its last digit",
+    _weight,
+)
 ERRATA = [
     Erratum(
-        "(14), (16)",
-        "Mˢ = (M + Mᵀ)/2",
-        "Mˢ = M + Mᵀ, as in the authors' code",
-        "error in the quadratic form of the proof",
-        _symmetric_part,
+        "Theorem 1",
+        "|ψ(Sᵗx) − ψ(x)|",
+        "|ψ(Sᵗx) − (K_Nᵗ ψ)(x)|, the error of the model's prediction",
+        "the transposed model",
+        "its size in example A, where the proof makes it zero",
+        _prediction_error,
     ),
-    Erratum(
-        "IV-C",
-        "the gain from r to e",
-        "to the error in x, as in the authors' code",
-        "excess of the optimum over the printed 1.81",
-        _weight,
-    ),
-    Erratum(
-        "Table I",
-        "k₂ = 0.2778",
-        "5/18, of which that is the rounding",
-        "rate of C₂ at the steady state",
-        _steady_state,
-    ),
+    HALF,
+    WEIGHT,
 ]

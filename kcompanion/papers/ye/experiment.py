@@ -63,11 +63,10 @@ def generator(name: str, seed: int, count: int | None = None) -> kc.Generator:
     )
 
 
-def as_printed(fitted: kc.Generator) -> float:
-    """The largest α under the printed Mˢ, for which (14) is the right LMI at (2α, 2c_r)."""
-    return (
-        kc.largest_decay_rate(dataclasses.replace(fitted, sector_bound=2 * fitted.sector_bound)) / 2
-    )
+def largest_rate(fitted: kc.Generator, factor: float = 1) -> float:
+    """The largest α if Mˢ = factor·(M + Mᵀ): (14) is then the right LMI at (α, c_r) / factor."""
+    scaled = dataclasses.replace(fitted, sector_bound=fitted.sector_bound / factor)
+    return factor * kc.largest_decay_rate(scaled)
 
 
 def hidden_eigenvalue(seed: int) -> tuple[float, float]:
@@ -113,21 +112,41 @@ def observe(
     return np.array(x), np.array(estimates)
 
 
+@functools.cache
 def limit_cycle_rmse(name: str, seed: int, authors: bool) -> float:
     """As the authors score it (x₁ alone, informed start), or the whole state from zero."""
     x, estimate = observe(name, seed, limit_cycle_design(name, seed), informed=authors)
     return rms((x - estimate)[..., 0] if authors else np.linalg.norm(x - estimate, axis=2))
 
 
-def decay(
-    name: str, seed: int, alpha: float | None, seconds: float, method: str = "riccati"
-) -> Array:
+def decay(name: str, seed: int, alpha: float | None, seconds: float) -> Array:
     """The length of the error in each run, for a stable example. An α of None is L = 0."""
-    gain = (
-        None if alpha is None else kc.decay_rate_design(generator(name, seed), alpha, method=method)
-    )
+    gain = None if alpha is None else kc.decay_rate_design(generator(name, seed), alpha)
     x, estimate = observe(name, seed, gain, seconds, dt=seconds / 1000)
     return np.linalg.norm(x - estimate, axis=2)
+
+
+@functools.cache
+def solver_gain(seed: int, alpha: float) -> Array:
+    """L for example A, from (14) with the margins, objective and solver of the authors' code.
+
+    (14) leaves L free, so rounding decides its digits.
+    """
+    import cvxpy as cp
+
+    fitted, I, O = generator("A", seed), np.eye(3), np.zeros((3, 3))
+    Pz, Pe = (cp.Variable((3, 3), PSD=True) for _ in range(2))
+    G, multiplier = cp.Variable((3, 1)), cp.Variable(nonneg=True)
+    state, error = Pz @ (fitted.A + alpha * I), Pe @ (fitted.A + alpha * I) - G @ fitted.C
+    lmi = cp.bmat([
+        [state + state.T + multiplier * fitted.sector_bound**2 * I, O, Pz],
+        [O, error + error.T, Pe],
+        [Pz, Pe, -multiplier * I],
+    ])  # fmt: skip
+    margins = [Pz >> 0.1 * I, Pe >> 0.1 * I, lmi << -1e-4 * np.eye(9), multiplier >= 1e-3]
+    problem = cp.Problem(cp.Minimize(multiplier), [*margins, cp.trace(Pz + Pe) == 1])
+    problem.solve(solver=cp.SCS, eps=1e-4, max_iters=100_000)
+    return np.linalg.solve(np.asarray(Pe.value) + 1e-4 * I, np.asarray(G.value))
 
 
 def unchecked_scs(fitted: kc.Generator) -> tuple[str, Array, Array]:

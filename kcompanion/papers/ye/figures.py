@@ -7,16 +7,17 @@ from matplotlib.figure import Figure
 
 import kcompanion as kc
 
+from ...core.checks import Array
 from ...core.plotting import GREEN, GREY, PINK, RED, legend, panels
 from .experiment import (
     DT,
     EXAMPLES,
     VAN_DER_POL,
-    decay,
     generator,
     limit_cycle_design,
     observe,
     samples,
+    solver_gain,
 )
 
 
@@ -27,25 +28,25 @@ def _portrait(ax: Any, title: str, x: Any, estimate: Any) -> None:
     ax.set(title=title, xlabel="$x_1$", ylabel="$x_2$")
 
 
-def _stable(name: str, alphas: tuple[float, float], seconds: float, unit: str) -> Figure:
+def _stable(name: str, gains: dict[float, Array], seconds: float, unit: str) -> Figure:
+    """For each α and its gain, the runs and the error in x₁, which is what the authors plot."""
     figure, axes = panels(2, 2, height=5.8)
-    t = np.linspace(0, seconds, 1001)
-    for top, bottom, alpha, letters in zip(axes[:2], axes[2:], alphas, ("ac", "bd")):
-        gain = kc.decay_rate_design(generator(name, 0), alpha)
-        _portrait(
-            top, f"({letters[0]}) α = {alpha}", *observe(name, 0, gain, seconds, dt=seconds / 1000)
+    t, dt = np.linspace(0, seconds, 1001), seconds / 1000
+    opened = np.abs(np.subtract(*observe(name, 0, None, seconds, dt=dt))[..., 0])
+    for top, bottom, (alpha, gain), letters in zip(axes[:2], axes[2:], gains.items(), ("ac", "bd")):
+        x, estimate = observe(name, 0, gain, seconds, dt=dt)
+        _portrait(top, f"({letters[0]}) α = {alpha:g}", x, estimate)
+        bottom.semilogy(t, opened.T, color=GREY, lw=0.7, label="Open loop, L = 0")
+        bottom.semilogy(t, np.abs(x - estimate)[..., 0].T, color=PINK, lw=0.9)
+        bottom.set(
+            title=f"({letters[1]}) α = {alpha:g}", xlabel=f"time{unit}", ylabel="error in $x_1$"
         )
-        bottom.semilogy(
-            t, decay(name, 0, None, seconds).T, color=GREY, lw=0.7, label="Open loop, L = 0"
-        )
-        bottom.semilogy(t, decay(name, 0, alpha, seconds).T, color=PINK, lw=0.9)
-        bottom.set(title=f"({letters[1]}) α = {alpha}", xlabel=f"time{unit}", ylabel="error in $x$")
-    axes[3].sharey(axes[2])
+        bottom.set_ylim(1e-10, 0.1)
     return legend(figure)
 
 
 def fig1() -> Figure:
-    return _stable("A", (0.1, 0.99), 10, "")
+    return _stable("A", {alpha: solver_gain(0, alpha) for alpha in (0.1, 0.99)}, 10, "")
 
 
 def fig2() -> Figure:
@@ -77,7 +78,8 @@ def fig2() -> Figure:
 
 
 def fig3() -> Figure:
-    return _stable("B", (5, 10), 1, " (h)")
+    gains = {alpha: kc.decay_rate_design(generator("B", 0), alpha).L for alpha in (5.0, 10.0)}
+    return _stable("B", gains, 1, " (h)")
 
 
 def fig4() -> Figure:
