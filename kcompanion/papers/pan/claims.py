@@ -1,155 +1,162 @@
-"""What the paper says of its experiment. Every claim needs the sign in (37a) mended."""
+"""What the paper says of its filter and its experiment."""
+
+from functools import partial
 
 import numpy as np
 
 import kcompanion as kc
 
-from ..claims import Between, Claim, Near, Reading
+from ..claims import EXACT, Between, Claim, Control, Experiment, Near, Reading, measure_all
+from ..errata import gap
+from .errata import REPEAT, SIGN
 from .experiment import FAULT, HORIZON, HORIZONS, RECURSIVE, inputs, lifted_model, score, truth
 
 SEEDS = 30
 
 
-def measure(seed: int) -> dict[str, float]:
-    def normal(name: str | int, rows: slice | None = None) -> float:
-        return score(seed, "normal", name, rows)
+def _linear(factor: float, seed: int) -> dict[str, float]:
+    """On a random linear system, one step on from the filter is the unbiased FIR predictor."""
+    rng = np.random.default_rng([seed, 3])
+    A, C = 0.9 * np.linalg.qr(rng.normal(size=(3, 3)))[0], rng.normal(size=(2, 3))
+    model = kc.LinearModel(A, C, Q=0.1, R=1)
+    run = model.simulate(np.ones(3), steps=200, seed=rng)
+    lifted, Qv = kc.edmd(kc.Monomials(3, 1), [run]), [0.1 * factor] * 3 + [1, 1]
+    filtered = kc.KoopmanFIRFilter(lifted, 10, Qv=Qv).run(run.y).x
+    return {"linear": gap(filtered[9:-1] @ A.T, kc.UnbiasedFIRPredictor(model, 10).run(run).x[10:])}
 
-    curve, late = np.array([normal(horizon) for horizon in range(10, 101, 10)]), slice(500, None)
-    recursive = {name: normal(name) for name in RECURSIVE}
-    found = {
-        "prediction": kc.rmse(lifted_model(seed).predict([0.8, 0.3], inputs()), truth(seed)),
-        "falls to 60": (curve[1:6] / curve[:5]).max(),
-        "falls to 100": (curve[1:] / curve[:-1]).max(),
-        "converge": max(normal("EKF B", late), normal("KKF B", late)),
-        "EKF A": recursive["EKF A"]
-        / min(*curve, *(v for k, v in recursive.items() if k != "EKF A")),
-        "EKF C": normal("EKF C", late) / normal("EKF A", late),
-        "beats KKF": curve[-1] / min(recursive[f"KKF {start}"] for start in "ABC"),
-        "nears EKF": curve[-1] / recursive["EKF A"],
+
+def _prediction(scenario: str, seed: int) -> dict[str, float]:
+    forecast = lifted_model(seed).predict([0.8, 0.3], inputs())
+    return {"prediction": kc.rmse(forecast, truth(seed, scenario))}
+
+
+def _starts(scenario: str, seed: int, poor: str = "EKF C") -> dict[str, float]:
+    late = {name: score(seed, scenario, name, slice(500, None)) for name in RECURSIVE}
+    return {
+        "converge": max(late["EKF B"], late["KKF B"]),
+        "ekf-fails": late[poor] / late["EKF A"],
     }
-    for gamma in "γ = 5", "γ = 1/5":
-        for key, rows in (
-            ("during", slice(FAULT.start, FAULT.stop)),
-            ("after", slice(FAULT.stop, 700)),
-        ):
-            others = min(score(seed, gamma, name, rows) for name in ("EKF B", "KKF B"))
-            found[f"{key} {gamma}"] = score(seed, gamma, HORIZON, rows) / others
-        by_horizon = [score(seed, gamma, horizon) for horizon in HORIZONS]
-        found[f"best {gamma}"] = HORIZONS[np.argmin(by_horizon)]
-        found[f"valley {gamma}"] = min(by_horizon[0], by_horizon[-1]) / min(by_horizon)
-        found[f"alike {gamma}"] = score(seed, gamma, "KKF B") / score(seed, gamma, "EKF B")
-    return found
 
 
-def _mended(key: str) -> list[Reading]:
-    return [Reading("corrected", key, "(37a) mended")]
+def _horizons(scenario: str, longest: int, seed: int) -> dict[str, float]:
+    curve = np.array([score(seed, scenario, horizon) for horizon in range(10, longest + 1, 10)])
+    others = {name: score(seed, scenario, name) for name in RECURSIVE}
+    perfect = others.pop("EKF A")
+    return {
+        "ekf-best": perfect / min(*curve, *others.values()),
+        "falls": (curve[1:] / curve[:-1]).max(),
+        "beats-kkf": curve[-1] / min(others[f"KKF {start}"] for start in "ABC"),
+        "nears-ekf": curve[-1] / perfect,
+    }
 
 
-def _either_gamma(key: str) -> list[Reading]:
-    return [
-        Reading("corrected", f"{key} γ = 5", "(37a) mended, γ = 5"),
-        Reading("corrected", f"{key} γ = 1/5", "(37a) mended, γ = 1/5"),
-    ]
+def _fault(scenario: str, seed: int, horizon: int = HORIZON) -> dict[str, float]:
+    def three(rows: slice | None) -> list[float]:
+        return [score(seed, scenario, name, rows) for name in (horizon, "EKF B", "KKF B")]
 
+    during, after = three(slice(FAULT.start, FAULT.stop)), three(slice(FAULT.stop, 700))
+    curve, (_, ekf, kkf) = [score(seed, scenario, h) for h in HORIZONS], three(None)
+    return {
+        "negligible": max(three(slice(100, FAULT.start))),
+        "fault": during[0] / min(during[1:]),
+        "recovery": after[0] / min(after[1:]),
+        "valley": min(curve[0], curve[-1]) / min(curve),
+        "best-horizon": HORIZONS[np.argmin(curve)],
+        "alike": kkf / ekf,
+    }
+
+
+_MENDED = SIGN, REPEAT
+_LINEAR = Experiment("a linear system", (Reading(partial(_linear, 1), "random linear systems"),))
+_MODEL = Experiment(
+    "the lifted model", (Reading(partial(_prediction, "normal"), "mended", _MENDED),)
+)
+_STARTS = Experiment("the starts", (Reading(partial(_starts, "normal"), "mended", _MENDED),))
+_NORMAL = Experiment(  # The text does not say how far its Fig. 4 goes.
+    "the horizons",
+    tuple(
+        Reading(partial(_horizons, "normal", end), f"horizons to {end}", _MENDED, assumed=True)
+        for end in (100, 60)
+    ),
+)
+_FAULT = Experiment(
+    "the fault",
+    (
+        Reading(partial(_fault, "γ = 5"), "γ = 5, as printed", _MENDED),
+        Reading(partial(_fault, "γ = 1/5"), "γ = 1/5, our guess", _MENDED, assumed=True),
+    ),
+)
+
+_STARTS_IN_FAULT = Control("the run has the fault", partial(_starts, "γ = 1/5"))
+_WITH_FAULT = Control("the run has the fault", partial(_horizons, "γ = 1/5", 100))
+_SHORT = Control("horizons to 20", partial(_horizons, "normal", 20))
+_NO_FAULT = Control("no fault, and the true noise levels", partial(_fault, "normal"))
 
 CLAIMS = [
     Claim(
-        "prediction",
-        "Fig. 2",
-        "The lifted model's long prediction follows the state closely",
-        "RMSE, against the sensor's noise",
-        Between(below=0.04),
-        _mended("prediction"),
+        "linear", "Remark 4",
+        "On a linear system it is the minimum-variance unbiased FIR filter",
+        "relative difference of the estimates", EXACT, _LINEAR,
+        Control("it is told twice the process noise", partial(_linear, 2)),
     ),
     Claim(
-        "converge",
-        "Fig. 3",
-        "The EKF and the KKF converge from start B",
-        "RMSE from k = 500, against the sensor's noise",
-        Between(below=0.04),
-        _mended("converge"),
+        "prediction", "Fig. 2", "The lifted model's long prediction follows the state closely",
+        "RMSE, against the sensor's noise", Between(below=0.04), _MODEL,
+        Control("the run has the fault", partial(_prediction, "γ = 1/5")),
     ),
     Claim(
-        "ekf-best",
-        "Fig. 4",
-        "The EKF with a perfect start is best",
-        "its RMSE over the next best",
-        Between(below=1),
-        _mended("EKF A"),
+        "converge", "Fig. 3", "The EKF and the KKF converge from start B",
+        "RMSE from k = 500, against the sensor's noise", Between(below=0.04),
+        _STARTS, _STARTS_IN_FAULT,
     ),
     Claim(
-        "ekf-fails",
-        "Fig. 4",
-        "The EKF does not converge from start C",
-        "its RMSE from k = 500 over that of start A",
-        Between(above=2),
-        _mended("EKF C"),
+        "ekf-fails", "Fig. 4", "The EKF does not converge from start C",
+        "its RMSE from k = 500 over that of start A", Between(above=2), _STARTS,
+        Control("start A for start C", partial(_starts, "normal", poor="EKF A")),
     ),
     Claim(
-        "falls",
-        "Fig. 4",
-        "The FIR filter's RMSE falls with the horizon",
-        "largest ratio between horizons 10 apart",
-        Between(below=1),
-        [
-            Reading("corrected", "falls to 100", "(37a) mended, horizons to 100"),
-            Reading("consistent", "falls to 60", "(37a) mended, horizons to 60"),
-        ],
+        "ekf-best", "Fig. 4", "The EKF with a perfect start is best",
+        "its RMSE over the next best", Between(below=1), _NORMAL, _WITH_FAULT,
     ),
     Claim(
-        "beats-kkf",
-        "Fig. 4",
-        "With a long horizon it beats the KKF from any start",
-        "RMSE at horizon 100 over the best KKF's",
-        Between(below=1),
-        _mended("beats KKF"),
+        "falls", "Fig. 4", "The FIR filter's RMSE falls with the horizon",
+        "largest ratio between horizons 10 apart", Between(below=1), _NORMAL, _WITH_FAULT,
     ),
     Claim(
-        "nears-ekf",
-        "Fig. 4",
-        "With a long horizon it approaches the EKF with a perfect start",
-        "RMSE at horizon 100 over that EKF's",
-        Between(below=1.5),
-        _mended("nears EKF"),
+        "beats-kkf", "Fig. 4", "With a long horizon it beats the KKF from any start",
+        "RMSE at the longest horizon over the best KKF's", Between(below=1), _NORMAL, _SHORT,
     ),
     Claim(
-        "fault",
-        "Fig. 5",
-        "It is the most reliable filter during the fault",
-        "its RMSE then over the next best",
-        Between(below=1),
-        _either_gamma("during"),
+        "nears-ekf", "Fig. 4", "With a long horizon it approaches the EKF with a perfect start",
+        "RMSE at the longest horizon over that EKF's", Between(below=1.5), _NORMAL, _SHORT,
     ),
     Claim(
-        "recovery",
-        "Fig. 5",
-        "It recovers faster after the fault",
-        "its RMSE on k = 501..699 over the next best",
-        Between(below=1),
-        _either_gamma("after"),
+        "negligible", "Fig. 5", "Before the fault, all three filters have negligible errors",
+        "the worst RMSE on k = 100..299, against the sensor's noise", Between(below=0.04), _FAULT,
+        Control("horizon 10", partial(_fault, "normal", horizon=10)),
     ),
     Claim(
-        "valley",
-        "Fig. 6",
-        "With the fault, both short and long horizons do worse",
-        "RMSE at the better end over the least",
-        Between(above=1),
-        _either_gamma("valley"),
+        "fault", "Fig. 5", "It is the most reliable of the three during the fault",
+        "its RMSE then over the next best", Between(below=1), _FAULT, _NO_FAULT,
     ),
     Claim(
-        "best-horizon",
-        "Fig. 6",
-        "With the fault, the best horizon is 31",
-        "horizon of least RMSE",
-        Near(31),
-        _either_gamma("best"),
+        "recovery", "Fig. 5", "It recovers faster after the fault",
+        "its RMSE on k = 501..699 over the next best", Between(below=1), _FAULT, _NO_FAULT,
     ),
     Claim(
-        "alike",
-        "Fig. 6",
-        "With the fault, the EKF and the KKF perform alike",
-        "ratio of their RMSEs from start B",
-        Between(0.9, 1.1),
-        _either_gamma("alike"),
+        "valley", "Fig. 6", "With the fault, both short and long horizons do worse",
+        "RMSE at the better end over the least", Between(above=1.1), _FAULT, _NO_FAULT,
     ),
-]
+    Claim(
+        "best-horizon", "Fig. 6", "With the fault, the best horizon is 31",
+        "horizon of least RMSE", Near(31), _FAULT, _NO_FAULT,
+    ),
+    Claim(
+        "alike", "Fig. 6", "With the fault, the EKF and the KKF perform alike",
+        "ratio of their RMSEs from start B", Between(0.9, 1.1), _FAULT, _NO_FAULT,
+    ),
+]  # fmt: skip
+
+
+def measure(seed: int) -> dict[str, float]:
+    return measure_all(CLAIMS, seed)

@@ -1,7 +1,7 @@
 """The prey-predator experiment of Section V."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -60,9 +60,29 @@ def dictionary(degree: int = 5) -> kc.Dictionary:
     return kc.Monomials(2, degree)
 
 
+class Training(NamedTuple):
+    """What is kept of a seed's training runs."""
+
+    lifted: kc.LiftedModel
+    runs: int  # Those that stayed bounded, of 300.
+    mean: Array  # Of the state.
+    covariance: Array
+
+
 @functools.cache
+def _training(seed: int, degree: int) -> Training:
+    runs = training_runs(300, [seed, 1])
+    lifted = kc.edmd(dictionary(degree), runs, training_runs(200, [seed, 2]))
+    x = np.vstack([run.x for run in runs])
+    return Training(lifted, len(runs), x.mean(axis=0), np.cov(x.T))
+
+
+def training(seed: int) -> Training:
+    return _training(seed, 5)
+
+
 def lifted_model(seed: int, degree: int = 5) -> kc.LiftedModel:
-    return kc.edmd(dictionary(degree), training_runs(300, [seed, 1]), training_runs(200, [seed, 2]))
+    return _training(seed, degree).lifted
 
 
 @functools.cache
