@@ -1,29 +1,92 @@
+import functools
 import importlib
 import json
+import pickle
+import shutil
 import types
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from kcompanion import cli
-from kcompanion.papers import PAPERS, claims, display, errata
+from kcompanion.papers import PAPERS, claims, display, errata, park
 
-ERRATA = {
-    f"{p} {e.where}": e
-    for p in PAPERS
-    for e in importlib.import_module(f"kcompanion.papers.{p}").ERRATA
-}
+PACKAGES = {p: importlib.import_module(f"kcompanion.papers.{p}") for p in PAPERS}
+ERRATA = {f"{p} {e.where}": e for p, package in PACKAGES.items() for e in package.ERRATA}
+CLAIMS = {f"{p}-{c.id}": c for p, package in PACKAGES.items() for c in package.CLAIMS}
+MISPRINT = errata.Erratum("(1)", "", "", "", "", lambda form: form != "corrected")
 
 
 @pytest.mark.parametrize("name", ERRATA)
-def test_the_printed_form_fails_and_the_corrected_one_passes(name):
-    assert ERRATA[name].verify() > 0
+def test_only_the_corrected_form_passes(name):
+    assert min(ERRATA[name].verify()) > 0
 
 
-@pytest.mark.parametrize("check", [lambda printed: 0, lambda printed: 1])
-def test_an_erratum_must_tell_the_two_apart(check):
+@pytest.mark.parametrize(
+    "check",
+    [lambda form: 0, lambda form: 1, lambda form: form == "printed", lambda form: np.nan],
+    ids=["passes all", "fails all", "passes any correction", "measures nothing"],
+)
+def test_an_erratum_must_tell_the_three_apart(check):
     with pytest.raises(AssertionError):
-        errata.Erratum("", "", "", "", check).verify()
+        MISPRINT._replace(check=check).verify()
+
+
+@functools.cache
+def runs_under(control):
+    return [control.measure(seed) for seed in range(8)]
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_a_claim_fails_under_its_control(name):
+    claim = CLAIMS[name]
+    values = np.array([run[claim.id] for run in runs_under(claim.control)], float)
+    assert not np.isnan(values).any()  # It must fail by its rule, not for want of a measurement.
+    assert not claim.rule.judge(values)[0]
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_reading_mends_only_what_the_errata_table_checks(paper):
+    package = PACKAGES[paper]
+    for claim in package.CLAIMS:
+        for reading in claim.experiment.readings:
+            assert set(reading.errata) <= set(package.ERRATA)
+            assert reading.errata or reading.verdict != "corrected"
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_claims_experiments_and_readings_have_names_of_their_own(paper):
+    own = PACKAGES[paper].CLAIMS
+    experiments = {claim.experiment for claim in own}
+    assert len({claim.id for claim in own}) == len(own)
+    assert len({experiment.name for experiment in experiments}) == len(experiments)
+    for experiment in experiments:
+        assert len({r.setting for r in experiment.readings}) == len(experiment.readings)
+
+
+def test_a_measurement_depends_on_the_seed_alone():
+    first = pickle.loads(pickle.dumps(park.measure(1)))
+    assert park.measure(2) != first == park.measure(1)
+
+
+def test_parks_noise_is_the_fit_to_the_table():
+    assert park.experiment.fit_noise() == pytest.approx(park.experiment.FITTED, rel=0.01)
+
+
+def judged(*rules, **second):
+    """Claims on one experiment, which measures the seed as printed, and 100 under ``second``."""
+    ids = [str(i) for i in range(len(rules))]
+    readings = (
+        claims.Reading(lambda seed: dict.fromkeys(ids, seed)),
+        claims.Reading(lambda seed: dict.fromkeys(ids, 100), "other", **second),
+    )
+    experiment, control = claims.Experiment("", readings), claims.Control("<i>", None)
+    own = [claims.Claim(i, "", "<b>", "", r, experiment, control) for i, r in zip(ids, rules)]
+    measure = functools.partial(claims.measure_all, own)
+    return claims.evaluate(
+        types.SimpleNamespace(__name__="x", SEEDS=20, CLAIMS=own, measure=measure)
+    )
 
 
 @pytest.mark.parametrize(
@@ -38,14 +101,65 @@ def test_an_erratum_must_tell_the_two_apart(check):
     ],
 )
 def test_verdicts_follow_from_the_measurements(rule, verdict, measured):
-    readings = [claims.Reading("replicated", "a"), claims.Reading("corrected", "b")]
-    paper = types.SimpleNamespace(
-        __name__="x", SEEDS=20, measure=lambda seed: {"a": seed, "b": 100},
-        CLAIMS=[claims.Claim("id", "", "<b>", "", rule, readings)],
-    )  # fmt: skip
-    (result,) = claims.evaluate(paper)
+    (result,) = judged(rule, errata=(MISPRINT,))
     assert (result["verdict"], result["measured"], result["seeds"]) == (verdict, measured, 20)
-    assert "<b>" not in claims.claims_table([result])._repr_html_()
+    assert result["errata"] == ["(1)"] * (verdict == "corrected")
+    html = claims.claims_table([result])._repr_html_()
+    assert "<b>" not in html and "<i>" not in html
+
+
+def test_a_guess_is_consistent_at_best():
+    (result,) = judged(claims.Near(100), errata=(MISPRINT,), assumed=True)
+    assert result["verdict"] == "consistent"
+
+
+@pytest.mark.parametrize(
+    ("rules", "setting", "verdicts"),
+    [
+        ([claims.Near(9), claims.Near(100)], "as printed", ["replicated", "not_replicated"]),
+        (
+            [claims.Near(9), claims.Near(100), claims.Near(101)],
+            "as printed",
+            ["replicated", "not_replicated", "not_replicated"],
+        ),
+        ([claims.Between(above=1), claims.Near(100)], "other", ["consistent", "consistent"]),
+    ],
+)
+def test_one_reading_decides_all_the_claims_of_an_experiment(rules, setting, verdicts):
+    results = judged(*rules, assumed=True)
+    assert [(c["setting"], c["verdict"]) for c in results] == [(setting, v) for v in verdicts]
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        (claims.Near(200, smaller_is_better=True), "Ours is better than the printed number."),
+        (claims.Near(200), ""),
+        (claims.Near(-5, smaller_is_better=True), ""),
+        (claims.Between(below=9), "The miss is slight."),
+        (claims.Between(below=5), ""),
+        (claims.Between(below=12), "The median passes, but too few seeds do."),
+        (claims.Near(10, smaller_is_better=True), ""),  # It holds.
+    ],
+)
+def test_the_table_says_what_kind_of_miss_it_is(rule, words):
+    results = judged(rule)
+    assert results[0]["remark"] == words and words in claims.claims_table(results)._repr_html_()
+
+
+def test_digits_that_vary_by_machine_are_stored_but_not_shown():
+    (result,) = judged(claims.Between(above=50), portable=False)
+    assert result["measured"] == 100 and "100" not in claims.claims_table([result])._repr_html_()
+
+
+def test_a_stored_file_without_the_optional_keys_opens_whole(tmp_path):
+    source = Path(__file__).with_name("claims_without_controls.json")
+    shutil.copy(source, tmp_path / "claims.json")
+    assert cli.main(["reproduce", "park", "--seeds", "1", "--out", str(tmp_path)]) == 0
+    old, new = (json.loads(path.read_text()) for path in (source, tmp_path / "claims.json"))
+    assert new[: len(old)] == old and set(old[0]) <= set(new[-1])
+    assert set(old[0]["readings"][0]) <= set(new[-1]["readings"][0])
+    assert "crassidis-settling" in claims.claims_table(new)._repr_html_()
 
 
 def test_a_run_that_diverged_or_was_not_measured_counts_against_a_claim():
