@@ -192,15 +192,18 @@ def _measured(reading: Record, seeds: int, lead: str = "") -> Markup:
     if not reading.get("portable", True):
         figures = Markup("digits vary by machine", _small("digits vary by machine"))
     share = "" if count is None else f", holds in {count}/{seeds}"
-    setting = reading["setting"] + "".join(f"; erratum {e}" for e in reading.get("errata", ()))
+    setting, errata = reading["setting"], "; ".join(reading.get("errata", ()))
     if lead:
         outcome = "fails" if reading["verdict"] == "not_replicated" else "holds"
         text = f"{lead} ({setting}): {figures}{share or ', ' + outcome}"
         return Markup(text, _small(text))
-    remark = reading.get("remark", "")
+    remark, small = (
+        reading.get("remark", ""),
+        _small(setting + share, errata and f"Errata: {errata}"),
+    )
     return Markup(
         f"{figures}{share}{'. ' + remark if remark else ''}",
-        figures.html + _small(setting + share) + (f"<em>{escape(remark)}</em>" if remark else ""),
+        figures.html + small + (f"<em>{escape(remark)}</em>" if remark else ""),
     )
 
 
