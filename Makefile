@@ -4,11 +4,13 @@ BIN := .venv/bin
 export OPENBLAS_NUM_THREADS ?= 1
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test refresh lint sweeps bench pins
+.PHONY: book html test refresh lint sweeps bench pins
 
 book: .venv/ready
-	rm -rf _build/html _build/.doctrees
-	$(BIN)/jupyter-book build . --warningiserror --nitpick --keep-going
+	$(BIN)/python book/build.py
+
+html: .venv/ready
+	$(BIN)/python book/build.py --stored
 
 test: .venv/ready
 	$(BIN)/pytest -n 2

@@ -6,14 +6,13 @@ exclude_patterns: [.venv*, _build, .*_cache, "**.ipynb_checkpoints"]
 bibtex_bibfiles: [book/references.bib]
 
 # Set the address here, and nowhere else, to get the repository, Binder and Colab buttons.
+# Then run `make refresh`, which tells the notebooks where to install from.
 repository:
   url: ""
   branch: main
 
 execute:
-  execute_notebooks: force
-  timeout: 900
-  stderr_output: remove
+  execute_notebooks: "off"  # book/build.py runs them, side by side.
 
 parse:
   myst_enable_extensions: [colon_fence, dollarmath]
@@ -24,15 +23,15 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
+    - sphinx_proof
   local_extensions:
     companion: book/_ext
   config:
-    nb_execution_raise_on_error: true
-    nb_execution_show_tb: true
     nb_merge_streams: true
     bibtex_default_style: unsrt
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [slider.js]
     html_title: kcompanion
     html_theme_options:
       navbar_persistent: []  # With it there are two search boxes, and the phone menu stays shut.

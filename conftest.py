@@ -26,7 +26,7 @@ def _doctest_names(doctest_namespace):
 def pytest_collection_modifyitems(items):
     if reason := kc.datasets.absent():
         for item in items:
-            if item.path.stem in ("measured", "test_measured"):
+            if item.path.stem in ("measured", "unrecorded", "test_measured"):
                 item.add_marker(pytest.mark.skip(reason=reason))
 
 

@@ -1,15 +1,12 @@
-"""The book's Sphinx extension: the scorecard, the launch buttons and the measured-data page."""
+"""The book's Sphinx extension: the scorecard, the launch buttons and Plotly's script."""
 
 import json
 import re
-from functools import partialmethod
 from html import escape
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import zmq
-from jupyter_client import AsyncKernelManager
-from kcompanion import datasets
 from kcompanion.papers import PAPERS
 from kcompanion.papers.claims import VERDICTS, badge, tally
 
@@ -92,12 +89,6 @@ def _configure(app: Any, config: Any) -> None:
             "binderhub_url": "https://mybinder.org",
             "colab_url": "https://colab.research.google.com",
         }
-    if reason := datasets.absent():
-        print(f"The measured-data page keeps its stored outputs: {reason}.")
-        config.nb_execution_excludepatterns = [
-            *config.nb_execution_excludepatterns,
-            "measured.ipynb",
-        ]
 
 
 def _drop_thebe(
@@ -111,15 +102,18 @@ def _drop_thebe(
     ]
 
 
+def _copy_plotly(app: Any, error: Exception | None) -> None:
+    """The sliders' script comes from the installed package."""
+    script = files("plotly") / "package_data" / "plotly.min.js"
+    if not error and app.builder.format == "html":
+        Path(app.outdir, "_static", script.name).write_bytes(
+            script.read_bytes()
+        )
+
+
 def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", _configure)
     app.connect("source-read", _insert_scorecard)
     app.connect("html-page-context", _drop_thebe, priority=900)
-    if zmq.has(
-        "curve"
-    ):  # myst-nb has no setting for this, and each kernel warns without it.
-        start = AsyncKernelManager.__init__
-        AsyncKernelManager.__init__ = partialmethod(
-            start, transport_encryption="auto"
-        )
+    app.connect("build-finished", _copy_plotly)
     return {"parallel_read_safe": True}

@@ -33,6 +33,6 @@ if __name__ == "__main__":
         if (table.status != "ok").any():
             raise SystemExit(f"{name}: {table.error.max()}")
         write_csv(
-            HERE / f"{name}.csv",
+            Path(kc.__file__).parent / "papers" / "sweeps" / f"{name}.csv",
             table.drop(columns=["status", "error", "notebook"]),
         )

@@ -1,13 +1,17 @@
 """The kinds of compiled function: blocks and routines, and the kernels that Python calls."""
 
+import contextlib
 import functools
 import hashlib
+import sys
 import typing
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numba
+from numba.core import event
+from numba.core.errors import NumbaError
 
 from .records import Packed, numba_type
 
@@ -51,6 +55,26 @@ def routine(function: F) -> F:
     return numba.njit(**_INNER)(function)
 
 
+class _Notice(event.Listener):
+    """Tell a person who is waiting why, once. A script's output is left alone."""
+
+    said = False
+
+    def on_start(self, _: object) -> None:
+        is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+        if is_watched and not self.said:
+            self.said = True
+            print(
+                "kcompanion: compiling, which takes some seconds the first time.", file=sys.stderr
+            )
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+_NOTICE = _Notice()
+
+
 class Kernel(Generic[P, T]):
     """A function of records that is compiled at its first use, and cached on disk."""
 
@@ -58,7 +82,6 @@ class Kernel(Generic[P, T]):
         # Numba notices changes to a kernel's own file only. Naming the cache after all the
         # compiled source imported so far makes a change to a block elsewhere recompile it too.
         _note_source(function.__code__.co_filename)
-        self._name = function.__qualname__
         function.__qualname__ += "_" + _digest.hexdigest()[:8]
         self._function = function
 
@@ -67,8 +90,19 @@ class Kernel(Generic[P, T]):
         """The machine code. It takes the `Packed` address of each argument, and checks nothing."""
         hints = typing.get_type_hints(self._function)
         signature = tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
-        on_disk = Path(self._function.__code__.co_filename).is_file()
-        return numba.njit(**_OPTIONS, cache=on_disk)(self._function).compile(signature)
+        dispatcher = numba.njit(**_OPTIONS)(self._function)
+        with contextlib.suppress(RuntimeError):  # No folder can be written, or it has no file.
+            dispatcher.enable_caching()
+        with event.install_listener("numba:compile", _NOTICE):
+            try:
+                return dispatcher.compile(signature)
+            except NumbaError:
+                raise
+            except Exception:  # A damaged cache file, or a full disk. Numba raises many kinds.
+                with contextlib.suppress(Exception):
+                    dispatcher.recompile()  # This empties the cache's index.
+                    return dispatcher.compile(signature)
+                return numba.njit(**_OPTIONS)(self._function).compile(signature)
 
     def __call__(self, *records: P.args, **_: P.kwargs) -> T:
         """Run on the records' own arrays. What it writes to their numbers is not kept."""

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..core.checks import Array
-from .display import Markup, Table, interval, number, with_range
+from .display import Markup, Table, glue, interval, number, with_range
 from .errata import Erratum
 
 VERDICTS = ("replicated", "corrected", "consistent", "not_replicated")
@@ -238,9 +238,8 @@ def tally(results: Sequence[Record]) -> str:
 def publish(results: Sequence[Record]) -> Table:
     """In a chapter: offer the tally to its prose and the verdicts to the front page."""
     from IPython.display import Pretty
-    from myst_nb import glue
 
     verdicts = [{key: c[key] for key in ("paper", "id", "statement", "verdict")} for c in results]
-    glue("verdicts", Pretty(json.dumps(verdicts)), display=False)
-    glue("tally", tally(results), display=False)
+    glue("verdicts", Pretty(json.dumps(verdicts)))
+    glue("tally", tally(results))
     return claims_table(results)

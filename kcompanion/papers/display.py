@@ -1,12 +1,16 @@
 """Tables and numbers for the notebooks and the terminal."""
 
+import contextlib
 import html
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+
+from ..core.errors import KcompanionWarning
 
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -58,12 +62,38 @@ def spread(values: Any, digits: int = 2) -> str:
     return with_range(*interval(values), digits)
 
 
-def quote(**values: Any) -> None:
-    """Offer numbers to the page's prose, through glue."""
-    from myst_nb import glue
+def glue(name: str, value: object) -> None:
+    """Store a value with the cell's outputs, unseen, in the form that the book's pages look up."""
+    from IPython.core.formatters import format_display_data
+    from IPython.display import display
 
+    prefix, (forms, metadata) = "application/papermill.record/", format_display_data(value)
+    metadata["scrapbook"] = {"name": name, "mime_prefix": prefix}
+    display({prefix + kind: form for kind, form in forms.items()}, raw=True, metadata=metadata)
+
+
+def quote(**values: object) -> None:
+    """Offer numbers to the page's prose."""
     for name, value in values.items():
-        glue(name, number(value), display=False)
+        glue(name, number(value))
+
+
+@contextlib.contextmanager
+def warnings_shown() -> Iterator[None]:
+    """For a failure made on purpose: print its warnings, so that they stay on the page."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", KcompanionWarning)
+        yield
+    ours = [str(found.message) for found in caught if found.category is KcompanionWarning]
+    if not ours:
+        raise AssertionError("this was meant to bring a warning")
+    for message in dict.fromkeys(ours):
+        print(f"KcompanionWarning: {message}")
+
+
+def warnings_ignored() -> warnings.catch_warnings:
+    """For scoring many runs, of which some are meant to be poor. The score says how poor."""
+    return warnings.catch_warnings(action="ignore", category=KcompanionWarning)
 
 
 class Table:

@@ -7,6 +7,7 @@ import numpy as np
 import kcompanion as kc
 
 from ..core.checks import Array
+from .display import warnings_ignored
 
 
 def run_with_fault(
@@ -38,7 +39,8 @@ def disc(radius: float, count: int, seed: Any) -> Array:
 def errors(estimator: kc.Estimator, run: kc.Trajectory) -> Array:
     """The length of the error at each sample: NaN where not valid, infinite once diverged."""
     try:
-        x = estimator.run(run).x
+        with warnings_ignored():
+            x = estimator.run(run).x
     except kc.DivergenceError as error:
         x = np.full_like(run.x, np.inf)
         x[: error.step] = error.estimate.x

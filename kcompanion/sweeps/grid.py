@@ -6,7 +6,6 @@ import importlib.util
 import itertools
 import json
 import math
-import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict, cast
@@ -15,6 +14,7 @@ import numpy as np
 
 from ..core import checks
 from ..core.files import write_atomically, write_csv
+from ..core.machine import cores
 from .pool import Pool
 from .worker import COLLECT, Outcome
 
@@ -188,8 +188,7 @@ def sweep(
             raise ValueError(
                 "give jobs or scheduler, not both: a cluster sets its own number of workers"
             )
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    jobs = checks.count("jobs", cores or 1 if jobs is None else jobs)
+    jobs = checks.count("jobs", cores() if jobs is None else jobs)
     timeout = None if timeout is None else checks.positive("timeout", timeout)
     checks.instance("parameters", parameters, Mapping)
     path, runs = Path(notebook).resolve(), Path(out) / "runs"

@@ -36,6 +36,15 @@ def test_every_cell_was_run_and_every_figure_is_described(path):
     )
 
 
+def test_every_notebook_installs_from_the_configured_address(tmp_path):
+    install_cell = runpy.run_path(str(ROOT / "book/notebooks.py"))["install_cell"]
+    for path in NOTEBOOKS:
+        first = next(cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code")
+        assert first.source == install_cell(), f"{path.name}: run make refresh"
+    (tmp_path / "config").write_text("repository: {url: https://example.org/a/b, branch: main}")
+    assert 'source = "git+https://example.org/a/b@main"' in install_cell(tmp_path / "config")
+
+
 def test_the_readme_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (example,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
@@ -88,9 +97,7 @@ def test_the_readme_has_the_scorecards_totals():
 @pytest.mark.parametrize("address", ["", "https://example.org/a/b"])
 def test_launch_buttons_need_an_address(address):
     options = {"repository_url": address, "launch_buttons": {}}
-    EXTENSION["_configure"](
-        None, types.SimpleNamespace(html_theme_options=options, nb_execution_excludepatterns=[])
-    )
+    EXTENSION["_configure"](None, types.SimpleNamespace(html_theme_options=options))
     assert bool(options["launch_buttons"]) == bool(address)
 
 
@@ -118,7 +125,7 @@ def test_a_public_name_is_documented_with_all_its_arguments(name):
 @pytest.mark.parametrize("paper", PAPERS)
 def test_a_sweeps_stored_rows_are_current(paper, tmp_path):
     grid = runpy.run_path(str(ROOT / "book/sweeps/regenerate.py"))["GRIDS"][paper]
-    stored = pd.read_csv(ROOT / f"book/sweeps/{paper}.csv").set_index(list(grid))
+    stored = pd.read_csv(ROOT / f"kcompanion/papers/sweeps/{paper}.csv").set_index(list(grid))
     assert stored.index.tolist() == pd.MultiIndex.from_product(grid.values()).tolist()
     (first, a), (second, b) = grid.items()
     fresh = kc.sweep(
