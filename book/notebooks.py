@@ -94,7 +94,7 @@ def _run(path: Path, python: str) -> tuple[nbformat.NotebookNode, float]:
                 if "KcompanionWarning" in output.text:
                     raise RuntimeError(
                         f"{path.name} warns. Mend the cause, or show the warning "
-                        f"with display.warnings_shown():\n{output.text}"
+                        f"with display.warnings_shown():\n{output.text[:1000]}"
                     )
     return notebook, time.perf_counter() - start
 

@@ -9,7 +9,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from tqdm import tqdm
+
 from . import datasets
+from .core.machine import cores
 from .papers import PAPERS
 from .sweeps.grid import MOST_RUNS, sweep
 from .sweeps.pool import Terminated
@@ -83,6 +86,9 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--seeds", type=_count, metavar="N", help="use seeds 0..N-1 (default: as in the book)"
     )
+    sub.add_argument(
+        "--jobs", type=_count, metavar="N", help="processes to use (default: one per core)"
+    )
 
     sub = command("sweep", _sweep)
     sub.add_argument("notebook", type=Path, metavar="NOTEBOOK")
@@ -120,16 +126,12 @@ def _parser() -> argparse.ArgumentParser:
 
 def _reproduce(options: argparse.Namespace) -> int:
     """Redraw the papers' figures and judge their claims."""
-    from threadpoolctl import threadpool_limits
-
-    from .papers.claims import claims_table, tally
     from .papers.reproduce import reproduce
+    from .papers.tables import claims_table, tally
 
-    with threadpool_limits(1):  # The matrices are small, and threads only slow them.
-        for results in reproduce(
-            list(dict.fromkeys(options.papers or PAPERS)), options.out, options.seeds
-        ):
-            print(f"\n{claims_table(results)}\n{tally(results)}\n", flush=True)
+    names = list(dict.fromkeys(options.papers or PAPERS))
+    for results in reproduce(names, options.out, options.seeds, options.jobs or cores()):
+        tqdm.write(f"\n{claims_table(results)}\n{tally(results)}\n")
     return 0
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from kcompanion.papers import PAPERS
-from kcompanion.papers.claims import VERDICTS, badge, tally
+from kcompanion.papers.claims import VERDICTS
+from kcompanion.papers.tables import badge, tally
 
 CHAPTERS = Path(__file__).parents[1] / "chapters"
 MARKS = dict(zip(VERDICTS, "✓✎≈✗"))
@@ -36,6 +37,13 @@ def chapter(paper: str) -> tuple[str, list[dict[str, str]]]:
     return cells[0]["source"][0].removeprefix("# ").strip(), claims
 
 
+def verdict_of(paper: str) -> str:
+    """The heading of a chapter's verdict box, as a sentence."""
+    text = (CHAPTERS / f"{paper}.ipynb").read_text(encoding="utf-8")
+    (heading,) = re.findall(r"\{admonition\} Verdict: (.*)\\n", text)
+    return f"{heading[0].upper()}{heading[1:]}."
+
+
 def _row(target: str, words: str, paper: str, beside: str) -> str:
     link = f'<a href="chapters/{target}">{escape(words)}</a>'
     return f"<tr><td>{link}<small>{AUTHORS[paper]}</small></td><td>{beside}</td></tr>"
@@ -60,7 +68,8 @@ def scorecard() -> str:
             details += _row(
                 target, claim["statement"], paper, badge(verdict).html
             )
-        summary += _row(f"{paper}.html", title, paper, marks)
+        sentence = f"<p>{escape(verdict_of(paper))}</p>"
+        summary += _row(f"{paper}.html", title, paper, sentence + marks)
     key = " ".join(
         f'<span class="verdict {v}">{MARKS[v]} {badge(v)}</span>'
         for v in VERDICTS

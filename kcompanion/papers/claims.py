@@ -5,16 +5,14 @@ seeds, or within 5% of the median. An inequality holds if three seeds in four sa
 claims of one experiment are judged under one reading of it.
 """
 
-import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from html import escape
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..core.checks import Array
-from .display import Markup, Table, glue, interval, number, with_range
+from .display import interval, number
 from .errata import Erratum
 
 VERDICTS = ("replicated", "corrected", "consistent", "not_replicated")
@@ -96,11 +94,12 @@ class Control(NamedTuple):
 class Claim(NamedTuple):
     id: str
     where: str
-    statement: str
+    statement: str  # What the paper says, in a plain sentence.
     quantity: str
     rule: Near | Between
     experiment: Experiment
     control: Control
+    found: str = ""  # What we found, in a sentence with {} for the median. It gives no verdict.
 
 
 class Paper(Protocol):
@@ -155,9 +154,24 @@ def _deciding(tried: Sequence[Sequence[Record]]) -> int:
     return best
 
 
+def _found(claim: Claim, reading: Record, seeds: int) -> str:
+    median, count = reading["measured"], reading["holds_in"]
+    share = f"It holds in {count} of {seeds} seeds."
+    if not reading["portable"]:
+        return f"{share if count is not None else ''} The digits vary by machine.".strip()
+    sentence = claim.found.format(number(math.inf if median is None else median))
+    return sentence if count in (None, 0, seeds) else f"{sentence} {share}"
+
+
 def evaluate(paper: Paper, seeds: Iterable[int] | None = None) -> list[Record]:
     """The objects of claims.json for one paper's package."""
-    runs = [paper.measure(seed) for seed in (range(paper.SEEDS) if seeds is None else seeds)]
+    return judge(
+        paper, [paper.measure(s) for s in (range(paper.SEEDS) if seeds is None else seeds)]
+    )
+
+
+def judge(paper: Paper, runs: Sequence[Mapping[str, float]]) -> list[Record]:
+    """The same, from each seed's measurements."""
     tried = {c.id: [_tried(c, r, runs) for r in c.experiment.readings] for c in paper.CLAIMS}
     results = []
     for claim in paper.CLAIMS:
@@ -170,76 +184,7 @@ def evaluate(paper: Paper, seeds: Iterable[int] | None = None) -> list[Record]:
             "printed": claim.rule.value if isinstance(claim.rule, Near) else str(claim.rule),
             "seeds": len(runs), **deciding, "readings": tried[claim.id],
             "experiment": claim.experiment.name, "control": claim.control.change,
+            "found": _found(claim, deciding, len(runs)),
             "remark": claim.rule.remark(deciding["measured"]) if missed else "",
         })  # fmt: skip
     return results
-
-
-def badge(verdict: str) -> Markup:
-    words = verdict.replace("_", " ")
-    return Markup(words, f'<span class="verdict {verdict}">{words}</span>')
-
-
-def _small(*lines: str) -> str:
-    return "".join(f"<small>{escape(line)}</small>" for line in lines if line)
-
-
-def _measured(reading: Record, seeds: int, lead: str = "") -> Markup:
-    median, low, high = (
-        math.inf if reading[key] is None else reading[key] for key in ("measured", "low", "high")
-    )
-    figures, count = with_range(median, low, high), reading["holds_in"]
-    if not reading.get("portable", True):
-        figures = Markup("digits vary by machine", _small("digits vary by machine"))
-    share = "" if count is None else f", holds in {count}/{seeds}"
-    setting, errata = reading["setting"], "; ".join(reading.get("errata", ()))
-    if lead:
-        outcome = "fails" if reading["verdict"] == "not_replicated" else "holds"
-        text = f"{lead} ({setting}): {figures}{share or ', ' + outcome}"
-        return Markup(text, _small(text))
-    remark, small = (
-        reading.get("remark", ""),
-        _small(setting + share, errata and f"Errata: {errata}"),
-    )
-    return Markup(
-        f"{figures}{share}{'. ' + remark if remark else ''}",
-        figures.html + small + (f"<em>{escape(remark)}</em>" if remark else ""),
-    )
-
-
-def claims_table(results: Sequence[Record]) -> Table:
-    """The deciding reading comes first in each row. The others follow in small print."""
-    rows = []
-    for claim in results:
-        anchor, printed = f"{claim['paper']}-{claim['id']}", number(claim["printed"])
-        control = f"Control: {claim['control']}" if "control" in claim else ""
-        statement = f'<span id="{anchor}">{escape(claim["statement"])}</span>'
-        deciding = _measured(claim, claim["seeds"])
-        others = "".join(
-            _measured(reading, claim["seeds"], "Also tried").html
-            for reading in claim["readings"]
-            if reading["setting"] != claim["setting"]
-        )
-        rows.append([
-            Markup(anchor, f"{statement} {_small(claim['where'])}"),
-            Markup(printed, f"{escape(printed)} {_small(claim['quantity'], control)}"),
-            Markup(deciding, deciding.html + others),
-            badge(claim["verdict"]),
-        ])  # fmt: skip
-    return Table(["Claim", "Printed or implied", "Measured", "Verdict"], rows)
-
-
-def tally(results: Sequence[Record]) -> str:
-    counts = ((sum(claim["verdict"] == v for claim in results), v) for v in VERDICTS)
-    parts = [f"{count} {verdict.replace('_', ' ')}" for count, verdict in counts if count]
-    return f"{len(results)} claims: {', '.join(parts)}"
-
-
-def publish(results: Sequence[Record]) -> Table:
-    """In a chapter: offer the tally to its prose and the verdicts to the front page."""
-    from IPython.display import Pretty
-
-    verdicts = [{key: c[key] for key in ("paper", "id", "statement", "verdict")} for c in results]
-    glue("verdicts", Pretty(json.dumps(verdicts)))
-    glue("tally", tally(results))
-    return claims_table(results)

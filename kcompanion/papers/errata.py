@@ -1,14 +1,10 @@
 """Errata: misprints, each with a check that only the corrected form passes."""
 
-import math
-from collections.abc import Callable, Sequence
-from html import escape
+from collections.abc import Callable
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from .display import Markup, Table, number
 
 Form = Literal["printed", "corrected", "control"]
 
@@ -20,6 +16,7 @@ class Erratum(NamedTuple):
     control: str  # A wrong correction, which the check must refuse too.
     quantity: str  # What the check measures: zero if right, infinite if it cannot be evaluated.
     check: Callable[[Form], float]
+    effect: str = ""  # What the misprint does, in a sentence with {} for the printed form's check.
 
     def verify(self) -> tuple[float, float]:
         """The discrepancies of the printed form and the control, once all outcomes are sure."""
@@ -34,16 +31,3 @@ class Erratum(NamedTuple):
 def gap(a: ArrayLike, b: ArrayLike) -> float:
     """The largest difference between two arrays, relative to the second."""
     return float(np.abs(np.subtract(a, b)).max() / np.abs(b).max())
-
-
-def errata_table(errata: Sequence[Erratum]) -> Table:
-    rows = []
-    for erratum in errata:
-        printed, control = (
-            number(value, 2) if math.isfinite(value) else "undefined" for value in erratum.verify()
-        )
-        found, wrong = f"{printed} → 0", f"Control: {erratum.control} gives {control}"
-        small = "".join(f"<small>{escape(line)}</small>" for line in (erratum.quantity, wrong))
-        check = Markup(f"{found}. {wrong}", f"{found} {small}")
-        rows.append([erratum.where, erratum.printed, erratum.corrected, check])
-    return Table(["Where", "Printed", "Corrected", "Check: printed → corrected"], rows)

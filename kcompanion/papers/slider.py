@@ -1,4 +1,4 @@
-"""A figure that the reader steers. The book's `slider.js` draws it; elsewhere it is a still image."""
+"""A figure that the reader steers. The book's `slider.js` draws it; elsewhere it is an image."""
 
 import base64
 import html

@@ -7,6 +7,8 @@ from urllib.parse import unquote, urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from kcompanion.papers import PAPERS
+
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build" / "html"
 BROWSER = next(
@@ -86,6 +88,35 @@ def test_tables_are_legible_in_the_dark_theme(visit):
         return [level(style(cell).color), level(style(behind).backgroundColor)];
     }""")
     assert ink - paper > 128
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_slider_changes_the_plot_and_the_score(visit, paper):
+    page = visit(f"book/chapters/{paper}.html")
+    box = page.locator(".steered.live")
+    expect(box).to_have_count(1, timeout=30_000)
+    seen, slider = set(), box.locator("input[type=range]")
+    for key in "Home", "End":
+        slider.press(key)
+        curves = box.locator(".subplot.xy path.js-line").evaluate_all(
+            "c => c.map(p => p.outerHTML)"
+        )
+        seen |= {tuple(curves), box.locator("output").inner_text()}
+    assert len(seen) == 4
+    assert box.evaluate("box => box.outerHTML.length") < 500_000
+    page.evaluate("document.documentElement.dataset.theme = 'dark'")
+    ink = page.evaluate("getComputedStyle(document.body).color")
+    expect(box.locator(".xtitle")).to_have_css("fill", ink)
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_slider_falls_back_to_a_still_image(site):
+    browser, address = site
+    page = browser.new_page()
+    page.route("**/plotly.min.js", lambda route: route.abort())
+    page.goto(f"{address}/book/chapters/park.html")
+    expect(page.locator(".steered > img")).to_be_visible()
+    assert page.locator(".steered input").count() == 0
 
 
 def test_search_finds_levinson(visit):

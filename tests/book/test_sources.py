@@ -14,7 +14,7 @@ import pytest
 
 import kcompanion as kc
 from kcompanion.papers import PAPERS
-from kcompanion.papers.claims import tally
+from kcompanion.papers.tables import tally
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted(p for p in ROOT.glob("book/**/*.ipynb") if ".ipynb_checkpoints" not in p.parts)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from kcompanion import cli
-from kcompanion.papers import PAPERS, claims, display, errata, park
+from kcompanion.papers import PAPERS, claims, display, errata, park, tables
 
 PACKAGES = {p: importlib.import_module(f"kcompanion.papers.{p}") for p in PAPERS}
 ERRATA = {f"{p} {e.where}": e for p, package in PACKAGES.items() for e in package.ERRATA}
@@ -104,7 +104,7 @@ def test_verdicts_follow_from_the_measurements(rule, verdict, measured):
     (result,) = judged(rule, errata=(MISPRINT,))
     assert (result["verdict"], result["measured"], result["seeds"]) == (verdict, measured, 20)
     assert result["errata"] == ["(1)"] * (verdict == "corrected")
-    html = claims.claims_table([result])._repr_html_()
+    html = tables.claims_table([result])._repr_html_()
     assert "<b>" not in html and "<i>" not in html
 
 
@@ -144,12 +144,12 @@ def test_one_reading_decides_all_the_claims_of_an_experiment(rules, setting, ver
 )
 def test_the_table_says_what_kind_of_miss_it_is(rule, words):
     results = judged(rule)
-    assert results[0]["remark"] == words and words in claims.claims_table(results)._repr_html_()
+    assert results[0]["remark"] == words and words in tables.claims_table(results)._repr_html_()
 
 
 def test_digits_that_vary_by_machine_are_stored_but_not_shown():
     (result,) = judged(claims.Between(above=50), portable=False)
-    assert result["measured"] == 100 and "100" not in claims.claims_table([result])._repr_html_()
+    assert result["measured"] == 100 and "100" not in tables.claims_table([result])._repr_html_()
 
 
 def test_a_stored_file_without_the_optional_keys_opens_whole(tmp_path):
@@ -159,7 +159,7 @@ def test_a_stored_file_without_the_optional_keys_opens_whole(tmp_path):
     old, new = (json.loads(path.read_text()) for path in (source, tmp_path / "claims.json"))
     assert new[: len(old)] == old and set(old[0]) <= set(new[-1])
     assert set(old[0]["readings"][0]) <= set(new[-1]["readings"][0])
-    assert "crassidis-settling" in claims.claims_table(new)._repr_html_()
+    assert "crassidis-settling" in tables.claims_table(new)._repr_html_()
 
 
 def test_a_run_that_diverged_or_was_not_measured_counts_against_a_claim():
@@ -191,6 +191,16 @@ def test_reproduce_writes_every_figure_and_keeps_other_claims(tmp_path, monkeypa
     assert all(keys <= set(claim) and claim["verdict"] in claims.VERDICTS for claim in stored)
     counts = {p: len(list(tmp_path.glob(f"out/{p}/fig?.png"))) for p in PAPERS}
     assert counts == {"pan": 6, "park": 2, "crassidis": 4, "surana": 1, "ye": 4}
+
+
+def test_reproduce_gives_the_same_files_with_any_number_of_jobs(tmp_path):
+    written = []
+    for jobs in "12":
+        out = tmp_path / jobs
+        arguments = ["park", "crassidis", "--seeds", "3", "--jobs", jobs, "--out", str(out)]
+        assert cli.main(["reproduce", *arguments]) == 0
+        written.append({p.relative_to(out): p.read_bytes() for p in out.rglob("*.*")})
+    assert len(written[0]) == 7 and written[0] == written[1]
 
 
 def test_reproduce_overwrites_no_strangers_file(tmp_path, capsys):
