@@ -73,14 +73,34 @@ def against_dynamax(unscented):
     return _agreeing(kind(pan.prey_predator(), *START), log(), peer, 1e-5)
 
 
-def ring(steps=10_000):
-    """Twenty coupled states, every second one measured."""
-    x = sp.symbols("x1:21")
-    f = [0.9 * x[i] + 0.1 * sp.sin(x[i - 1]) for i in range(20)]
-    model = kc.DiscreteModel(x, f, x[::2], Q=0.01, R=0.01)
-    return kc.ExtendedKalmanFilter(model, np.zeros(20), 1), model.simulate(
-        np.zeros(20), steps=steps, seed=0
-    )
+def ring(steps=10_000, n=20):
+    """Coupled states, every second one measured."""
+    x = sp.symbols(f"x1:{n + 1}")
+    f = [0.9 * x[i] + 0.1 * sp.sin(x[i - 1]) for i in range(n)]
+    model, x0 = kc.DiscreteModel(x, f, x[::2], Q=0.01, R=0.01), np.zeros(n)
+    return kc.ExtendedKalmanFilter(model, x0, 1), model.simulate(x0, steps=steps, seed=0)
+
+
+def _kalman_py(f, h, Q, R, x0, P0, y):
+    import jax
+    from kalman_py import ExtendedKalmanFilter
+
+    jax.config.update("jax_enable_x64", True)
+    peer, y = ExtendedKalmanFilter(f, h, Q, R, x0, P0), jax.numpy.asarray(y)
+    return lambda: jax.block_until_ready(peer.filter(y, dt=1.0, backend="jax").means)
+
+
+def ring_against_kalman_py(n, steps):
+    import jax.numpy as jnp
+
+    estimator, run = ring(steps, n)
+    peer = _kalman_py(
+        lambda x, dt: 0.9 * x + 0.1 * jnp.sin(jnp.roll(x, 1)), lambda x: x[::2],
+        0.01 * np.eye(n), 0.01 * np.eye(n // 2), np.zeros(n), np.eye(n), run.y,
+    )  # fmt: skip
+    # It predicts before its first sample, so the two agree once that start is forgotten.
+    assert_allclose(estimator.run(run).x[500:], peer()[500:], atol=1e-9)
+    return lambda: estimator.run(run), peer
 
 
 def twenty_states():
@@ -174,33 +194,33 @@ def one_step(build):
     return ours, filterpy_ekf(run)
 
 
-def linear(steps=STEPS):
-    from kcompanion.papers.park.experiment import f404
-
-    return kc.KalmanFilter(f404(), np.zeros(3), 1), f404().simulate(
-        np.zeros(3), steps=steps, seed=0
+def many_functions():
+    """Two methods on one model of 125 functions: the monomials of four states, up to degree 5."""
+    x = sp.symbols("x1:5")
+    model = kc.DiscreteModel(
+        x,
+        [0.9 * x[i] + 0.1 * sp.sin(x[i - 1]) - 0.05 * x[i - 2] for i in range(4)],
+        x[::2],
+        Q=0.01,
+        R=0.01,
     )
+    training = model.simulate(np.zeros(4), steps=200_000, seed=1)
+    run = model.simulate(np.zeros(4), steps=20_000, seed=0)
+    lifted = kc.edmd(kc.Monomials(4, 5), training)
+    estimators = kc.KoopmanKalmanFilter(lifted, np.zeros(4), 0.1), kc.KoopmanFIRFilter(lifted, 40)
+    return [functools.partial(estimator.run, run.y) for estimator in estimators]
 
 
-def against_statsmodels():
-    from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
-
-    from kcompanion.papers.park.experiment import f404
-
-    model, (estimator, run) = f404(), linear()
-    peer = KalmanFilter(
-        2,
-        3,
-        1,
-        design=model.C,
-        obs_cov=model.R,
-        transition=model.A,
-        selection=model.G,
-        state_cov=model.Q,
-    )
-    peer.initialize_known(np.zeros(3), np.eye(3))
-    peer.bind(run.y)
-    return _agreeing(estimator, run, lambda: peer.filter().filtered_state.T, 1e-6)
+def half_missing():
+    """Twenty windows with every second sample missing, of 2,000 samples and of 500."""
+    model = kc.LinearModel(A=[[0.99, 0.1], [-0.1, 0.98]], C=[1, 0], Q=0.01, R=0.01)
+    run = model.simulate([0, 0], steps=5000, seed=0)
+    lifted, y = kc.edmd(kc.Monomials(2, 5), run), run.y.copy()
+    y[::2] = np.nan
+    return [
+        functools.partial(kc.KoopmanFIRFilter(lifted, horizon).run, y[: horizon + 19])
+        for horizon in (2000, 500)
+    ]
 
 
 @functools.cache

@@ -1,7 +1,6 @@
-"""`read_log` against `pandas.read_csv` on a long log. Run this file for a table of both ratios.
+"""`read_log` against `pandas.read_csv` on a long log.
 
-pandas is told the separator and the decimal mark, and leaves timestamps as text. Both use as many
-cores as the process may, so pin it to one for figures that hold on another machine.
+pandas is told the separator and the decimal mark, and leaves timestamps as text.
 """
 
 import atexit
@@ -100,19 +99,5 @@ def _read_when_told(form: str, path: str, which: str) -> None:
     del result
 
 
-def _report() -> None:
-    for form in FORMS:
-        best = [np.inf, np.inf]
-        for i, read in 3 * list(enumerate(against_pandas(form))):
-            start = time.perf_counter()
-            read()
-            best[i] = min(best[i], time.perf_counter() - start)
-        ours, theirs = (peak / 1e6 for peak in peak_memory(form))
-        print(
-            f"{form:10}  {best[0]:.2f} s / {best[1]:.2f} s = {best[0] / best[1]:.2f}"
-            f"    {ours:.0f} MB / {theirs:.0f} MB = {ours / theirs:.2f}"
-        )
-
-
 if __name__ == "__main__":
-    _read_when_told(*sys.argv[1:]) if sys.argv[1:] else _report()
+    _read_when_told(*sys.argv[1:])

@@ -23,6 +23,7 @@ from .contract import KINDS, MISSED_TOLERANCE, Results, Samples
 from .stepper import Clock, Stepper, default_step
 
 _ELSEWHERE = "x", "P", "Q", "R", "A", "B", "C", "F", "H", "L", "dt"  # Other libraries set these.
+_NO_DOUBTS = np.zeros(len(KINDS), np.int64).tobytes()
 
 
 class Estimator:
@@ -144,27 +145,35 @@ class Estimator:
         estimator is as it was before.
         """
         stepper = self._stepper
-        stepper.read("y", y, stepper.y)
-        if u is not None or self._inputs:
+        if isinstance(y, float) and stepper.only_y is not None and y - y == 0:
+            stepper.only_y[0] = y  # type: ignore[call-overload]
+        else:
+            stepper.read("y", y, stepper.y)
+        if u is not None or stepper.needs_u:
             stepper.read("u", u, stepper.u)
-        clock = stepper.clock
-        if t is not None or self._continuous or clock.time is not None:
-            clock = stepper.tick(t, self._continuous)
-        if stepper.call is None:
-            stepper.call = self._bind(stepper.memory, self._work, stepper.samples, stepper.results)
-        remembered, last_row = stepper.memory.buffer.tobytes(), stepper.results.buffer.tobytes()
+        clock = None if t is None and stepper.untimed else self._ready(t)
+        count, kept, shown = stepper.count, stepper.kept.tobytes(), stepper.shown.tobytes()
         try:
             if not stepper.call():
-                raise divergence("estimate", stepper.count, self._explain(stepper.memory.view()))
-            count = stepper.count
-            if any(stepper.doubts) or not count & (count - 1):
+                raise divergence("estimate", count, self._explain(stepper.memory.view()))
+            if stepper.doubts.tobytes() != _NO_DOUBTS or not count & (count - 1):
                 self._warn_of_step()  # The warning may have been made an error.
         except BaseException:
-            stepper.memory.buffer.data[:], stepper.results.buffer.data[:] = remembered, last_row
+            stepper.kept[:], stepper.shown[:] = kept, shown
             raise
-        stepper.clock = clock
-        stepper.count += 1
+        if clock:
+            stepper.clock, stepper.untimed = clock, clock.time is None
+        stepper.count = count + 1
         return stepper.x.copy()
+
+    def _ready(self, t: float | None) -> Clock:
+        """Prepare a first step, or one with a time. Returns the clock as it will be afterwards."""
+        stepper = self._stepper
+        if not hasattr(stepper, "call"):
+            stepper.call = self._bind(stepper.memory, self._work, stepper.samples, stepper.results)
+        if t is None and not self._continuous and stepper.clock.time is None:
+            return stepper.clock
+        return stepper.tick(t, self._continuous)
 
     @property
     def latest(self) -> Estimate | None:

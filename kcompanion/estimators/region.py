@@ -20,15 +20,18 @@ OUTSIDE = (
 class Region:
     low: Vector
     high: Vector
+    curved: bool  # Whether it matters where the dictionary is evaluated.
 
     @classmethod
     def of(cls, lifted: LiftedModel) -> "Region":
         margin = MARGIN * (lifted.high - lifted.low)
-        return cls(lifted.low - margin, lifted.high + margin)
+        functions = lifted.dictionary.expressions
+        curved = any(f.diff(x).free_symbols for f in functions for x in f.free_symbols)
+        return cls(lifted.low - margin, lifted.high + margin, curved)
 
     @classmethod
     def everywhere(cls) -> "Region":
-        return cls(np.zeros(0), np.zeros(0))
+        return cls(np.zeros(0), np.zeros(0), False)
 
 
 @block
@@ -40,7 +43,7 @@ def is_outside(region: Region, x: Vector, P: Matrix, lifted_at: Vector, streak: 
     outside = far = False
     for i in range(len(region.low)):
         beyond = max(region.low[i] - x[i], x[i] - region.high[i])
-        outside |= not region.low[i] <= lifted_at[i] <= region.high[i]
+        outside |= region.curved and not region.low[i] <= lifted_at[i] <= region.high[i]
         if beyond > 0:
             outside, far = True, far or beyond > 2 * math.sqrt(P[i, i])
     streak[0] = streak[0] + 1 if outside else 0

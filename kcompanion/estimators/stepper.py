@@ -21,7 +21,9 @@ class Clock(NamedTuple):
 
 
 class Stepper:
-    """A call costs a microsecond or two, so the usual forms of a sample take short cuts."""
+    """A call costs about a microsecond, so it takes short cuts. Memory views are the fastest."""
+
+    call: Callable[[], int]  # The kernel, bound to these buffers at the first step.
 
     def __init__(self, memory: object, samples: Samples, results: Results, clock: Clock) -> None:
         self.memory, self.samples, self.results = Packed(memory), Packed(samples), Packed(results)
@@ -30,7 +32,10 @@ class Stepper:
         self.y, self.u, self.dt = row.y[0], row.u[0], row.dt
         self.row = self.results.view()
         self.x, self.doubts = self.row.x[0], self.row.doubts.data
-        self.call: Callable[[], int] | None = None  # The kernel, bound to these buffers.
+        self.kept, self.shown = self.memory.buffer.data, self.results.buffer.data
+        self.only_y = self.y.data if len(self.y) == 1 else None
+        self.untimed = False  # Whether there has been a sample, and none has needed the clock.
+        self.needs_u = bool(len(self.u))
 
     def read(self, name: str, value: ArrayLike | None, out: Array) -> None:
         """Check one sample, and copy it into ``out``."""

@@ -7,7 +7,7 @@ import numpy as np
 from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dsyrk
 from .jit import block, routine
 from .records import Matrix, Vector
-from .vectors import combine, dot
+from .vectors import add_scaled, combine, dot, fill
 
 
 @block
@@ -18,10 +18,29 @@ def all_finite(a: Vector) -> bool:
     return math.isfinite(total)
 
 
+@block
+def _is_sparse(A: Matrix) -> bool:
+    """Whether at most an eighth of its entries are not zero, as in most large Jacobians."""
+    left = A.size // 8
+    for i in range(len(A)):
+        for j in range(A.shape[1]):
+            left -= A[i, j] != 0
+        if left < 0:
+            return False
+    return True
+
+
 @routine
 def _multiply_large(out: Matrix, A: Matrix, B: Matrix, width: int) -> None:
-    rows, inner = A.shape
-    dgemm((PLAIN, PLAIN, width, rows, inner, 1.0, B, B.shape[1], A, inner, 0.0, out, out.shape[1]))
+    (rows, inner), stride = A.shape, out.shape[1]
+    if not _is_sparse(A):
+        dgemm((PLAIN, PLAIN, width, rows, inner, 1.0, B, B.shape[1], A, inner, 0.0, out, stride))
+        return
+    for i in range(rows):
+        fill(out[i], 0.0, width)
+        for j in range(inner):
+            if A[i, j] != 0:
+                add_scaled(out[i], A[i, j], B[j], width)
 
 
 @block
