@@ -18,6 +18,7 @@ parts:
       - file: book/practice/head-to-head
       - file: book/practice/own-data
       - file: book/practice/measured
+      - file: book/practice/unrecorded
       - file: book/sweeps/index
         sections:
           - file: book/sweeps/park

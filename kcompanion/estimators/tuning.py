@@ -36,7 +36,7 @@ def _jitter(estimate: Estimate, start: int) -> list[str]:
     return [
         f"at this weight the filter rings: the estimate of {estimate.names[ringing.argmax()]} is "
         "mostly noise from one sample to the next. The covariance constraint tunes only the "
-        "outputs. Try a W that is ten or a hundred times larger, or hold=False"
+        "outputs. Try hold=False, or a larger W at some cost in the outputs' accuracy"
     ]
 
 

@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import os
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -11,6 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from ..core.checks import Array
+from ..core.machine import cores
 from . import bulk, cells, monitor, text, times
 from .cells import Column, Doubts, Row, Table, Values
 from .layout import Layout
@@ -20,10 +20,6 @@ from .samples import Sieve
 PIECE = 8192  # Characters. Odd text is halved until it is this short.
 _DATE_THEN_TIME = re.compile(r"^([ \t]*\d+[-/.]\w+[-/.]\d+)[ \t]+(?=\d+:)", re.MULTILINE)
 _WHOLE = re.compile(r"[+-]?[1-8]?[0-9]{1,18}")  # It fits in 64 bits.
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Lines:
@@ -56,9 +52,8 @@ class Body:
         self.time = self.roles.get("time", [None])[0]
         self.types: bulk.Types = dict.fromkeys(self.sieve.asked, float)
         self.times: list[Values] = []
-        self.values = {
-            role: bytearray() for role in wanted if role != "time"
-        }  # They grow in place.
+        # These grow in place.
+        self.values = {role: bytearray() for role in wanted if role != "time"}
         self.lines = _Lines()
         self.line = 1  # Of the text that comes next.
         self.unclosed: list[str] = []  # Lines inside a quotation.
@@ -66,7 +61,7 @@ class Body:
 
     def text(self, blocks: Iterator[tuple[str, bool]]) -> None:
         # pandas' parser frees the interpreter, so the next blocks are parsed in the meantime.
-        threads = min(_cores(), 4)
+        threads = min(cores(), 4)
         ahead: deque[tuple[str, Future[dict[int, Values] | None]]] = deque()
         with ThreadPoolExecutor(threads) as pool:
             for block, last in self._below_header(blocks):

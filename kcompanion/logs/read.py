@@ -4,7 +4,6 @@ import contextlib
 import gzip
 import io
 import numbers
-import warnings
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 
 from ..core import checks
 from ..core.data import Trajectory
-from ..core.errors import KcompanionWarning
+from ..core.errors import warn
 from . import layout, matlab, monitor, text, times, workbook
 from .body import Body
 from .cells import Doubts, Table
@@ -161,7 +160,7 @@ def read_log(
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
     if doubts:
-        warnings.warn(f"{path.name}: {doubts}", KcompanionWarning, stacklevel=2)
+        warn(f"{path.name}: {doubts}")
     # The arrays are checked and ours alone, and the constructor's copy would double the memory.
     log = Trajectory(**{name: array[:1] for name, array in arrays.items()})
     vars(log).update(arrays)

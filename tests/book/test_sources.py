@@ -90,6 +90,14 @@ def test_no_module_reads_the_private_names_of_another():
         assert foreign <= {"_replace", "_asdict", "_fields", "_getvalue"}, path  # Not ours.
 
 
+def test_the_hidden_angle_is_found_on_the_test_runs():
+    """From the page's stored numbers, which nbval holds true."""
+    cells = nbformat.read(ROOT / "book/practice/unrecorded.ipynb", 4).cells
+    outputs = (o for cell in cells for o in cell.get("outputs", []) if "metadata" in o)
+    glued = {o.metadata.get("scrapbook", {}).get("name"): [*o.data.values()][0] for o in outputs}
+    assert float(glued["ekf"].strip("'")) < 0.05 and float(glued["koopman"].strip("'")) < 0.03
+
+
 def test_the_readme_has_the_scorecards_totals():
     assert tally([claim for paper in PAPERS for claim in EXTENSION["chapter"](paper)[1]]) in README
 

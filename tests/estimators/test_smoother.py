@@ -109,9 +109,11 @@ def test_a_covariance_that_still_moves_is_not_taken_as_settled(A, Q, P0):
 
 @pytest.mark.parametrize("R", [1, 1e-14])
 @pytest.mark.parametrize("noises", [3, 40])
-def test_large_models_take_other_routes_to_the_same_result(R, noises):
+@pytest.mark.parametrize("dense", [True, False])
+def test_large_models_take_other_routes_to_the_same_result(R, noises, dense):
     rng = np.random.default_rng(0)
     A, C = rng.normal(size=(40, 40)) / 8, rng.normal(size=(12, 40))
+    A, C = (M if dense else M * (rng.random(M.shape) < 0.08) for M in (A, C))
     C[1] = C[0]
     model = kc.LinearModel(A, C, 1, R, rng.normal(size=(40, 1)), rng.normal(size=(40, noises)))
     run = random_run(rng, model, 10, missing=0.1)
