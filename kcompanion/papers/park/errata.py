@@ -73,11 +73,18 @@ START = Erratum(
     "mending P̂f,1 alone",
     "relative error of the F-404's taps",
     tap_error,
+    "As printed, the engine's taps are wrong by {} of their size.",
 )
 ERRATA = [
     START,
     Erratum(
-        "(36)", "[I  C·B_N]", "[C·B_N  I]", "[C·H_N  I]", "relative error of C·K⁽ᵇ⁾", _block_order
+        "(36)",
+        "[I  C·B_N]",
+        "[C·B_N  I]",
+        "[C·H_N  I]",
+        "relative error of C·K⁽ᵇ⁾",
+        _block_order,
+        "As printed, this step of the proof misses the engine's C·K⁽ᵇ⁾ by {} times its size.",
     ),
     Erratum(
         "After (4)",
@@ -86,5 +93,6 @@ ERRATA = [
         "G ≠ 0",
         "share of small pairs with that property whose Σ₀ is singular",
         _assumption,
+        "Σ₀ is singular in {} of the small systems that we tried and that meet the printed rule.",
     ),
 ]

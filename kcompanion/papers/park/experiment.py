@@ -105,11 +105,15 @@ def fit_noise(states: Sequence[int] = WHOLE) -> Noise:
     return Noise(*np.exp(least_squares(misfit, [0, -4], diff_step=1e-5).x).tolist())
 
 
+def simulate(nominal: kc.LinearModel, faulty: kc.LinearModel, seed: int) -> kc.Trajectory:
+    """A run that starts in the steady state, and follows ``faulty`` during the fault."""
+    x0 = nominal.simulate(np.zeros(len(nominal.A)), steps=500, seed=[seed, 1]).x[-1]
+    return run_with_fault(nominal, faulty, x0, None, STEPS, FAULT, [seed, 0])
+
+
 @functools.cache
 def truth(seed: int, noise: Noise = FITTED, delta: float = 0.1) -> kc.Trajectory:
-    """A run that starts in the steady state, with δ switched on during the fault."""
-    x0 = engine(noise).simulate(np.zeros(3), steps=500, seed=[seed, 1]).x[-1]
-    return run_with_fault(engine(noise), engine(noise, delta), x0, None, STEPS, FAULT, [seed, 0])
+    return simulate(engine(noise), engine(noise, delta), seed)
 
 
 def table_row(
@@ -125,11 +129,11 @@ def table_row(
 
 def during_fault(
     seed: int, noise: Noise = FITTED, chosen: dict[str, Predictor] | None = None,
-    states: Sequence[int] = WHOLE, delta: float = 0.1,
+    states: Sequence[int] = WHOLE, delta: float = 0.1, span: range = FAULT,
 ) -> dict[str, float]:  # fmt: skip
-    """The RMS length of the error while δ is on."""
+    """The RMS length of the error while δ is on, or over another ``span`` of that run."""
     run = truth(seed, noise, delta)
     return {
-        name: rms(np.linalg.norm((p.run(run).x - run.x)[FAULT][:, list(states)], axis=1))
+        name: rms(np.linalg.norm((p.run(run).x - run.x)[span][:, list(states)], axis=1))
         for name, p in (chosen or rivals(noise)).items()
     }

@@ -1,5 +1,7 @@
 """Figures 1 and 2, from seed 0 at the fitted noise, and the book's further figures."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -9,20 +11,23 @@ from ...core.plotting import BLUE, COLOURS, GREY, legend, panels
 from ...gains.stationary import state_covariance
 from .experiment import FAULT, NAMES, NOISY, Noise, engine, rivals, steady_covariance, truth
 
+Named = Mapping[str, kc.Estimator]  # Predictors, by their names in the legend.
 
-def _three_states(as_error: bool) -> Figure:
+
+def _three_states(run: kc.Trajectory | None, predictors: Named | None, as_error: bool) -> Figure:
+    run = truth(0) if run is None else run
+    predictors = predictors or {NAMES[key]: p for key, p in rivals().items()}
+    estimates = {name: predictor.run(run).x for name, predictor in predictors.items()}
     figure, axes = panels(3, sharex=True, height=5.6)
-    run = truth(0)
     for i, ax in enumerate(axes):
-        ax.axvspan(FAULT.start, FAULT.stop - 1, color="0.9", zorder=0, label="δ = 0.1")
-        for key, predictor in rivals().items():
-            x = predictor.run(run).x[:, i]
+        ax.axvspan(FAULT.start, FAULT.stop - 1, color="0.9", zorder=0, label="The fault")
+        for name, x in estimates.items():
             ax.plot(
-                run.x[:, i] - x if as_error else x,
-                "--" if key == "PFP" else "-",
-                color=COLOURS[NAMES[key]],
+                (run.x - x if as_error else x)[:, i],
+                "--" if name == NAMES["PFP"] else "-",
+                color=COLOURS.get(name, GREY),
                 lw=1.3,
-                label=NAMES[key],
+                label=name,
             )
         if not as_error:
             ax.plot(run.x[:, i], color="black", lw=1, label="Truth")
@@ -31,24 +36,41 @@ def _three_states(as_error: bool) -> Figure:
     return legend(figure, columns=3)
 
 
-def fig1() -> Figure:
-    return _three_states(as_error=False)
+def fig1(run: kc.Trajectory | None = None, predictors: Named | None = None) -> Figure:
+    return _three_states(run, predictors, as_error=False)
 
 
-def fig2() -> Figure:
-    return _three_states(as_error=True)
+def fig2(run: kc.Trajectory | None = None, predictors: Named | None = None) -> Figure:
+    return _three_states(run, predictors, as_error=True)
 
 
 def window() -> Figure:
-    figure, (ax,) = panels()
-    noise = Noise(1, NOISY)  # A poor sensor, so that the samples stand apart from the state.
-    run, reach = truth(0, noise, 0)[:41], 2 * np.sqrt(state_covariance(engine(noise))[0, 0])
-    ax.axhspan(-reach, reach, color="0.93", zorder=0, label="The prior, ±2σ")
-    ax.plot(run.x[:, 0], color="black", lw=1, label="State")
-    ax.plot(run.y[:37, 0], ".", color=GREY, label="Forgotten")
-    ax.plot([37, 38, 39], run.y[37:40, 0], "o", color=BLUE, label="The window")
-    ax.plot(40, rivals(noise)["PFP"].run(run).x[40, 0], "*", color=BLUE, ms=12, label="Prediction")
-    ax.set(xlabel="sample $k$", ylabel="$x_1$")
+    """The samples behind one prediction, above the weight that each of them gets."""
+    noise, now, horizon = Noise(1, NOISY), 30, 6  # A poor sensor sets the samples off the state.
+    model, run, k = engine(noise), truth(0, noise, 0)[: now + 1], np.arange(now)
+    predictor, old, new = kc.StationaryFIRPredictor(model, horizon), k[:-horizon], k[-horizon:]
+    reach, impulse = 2 * np.sqrt(state_covariance(model)[0, 0]), np.zeros((1000, 2))
+    impulse[-now - 1, 0] = 1  # Late, when Kalman's gain has settled.
+    kalman = rivals(noise)["KP"].run(impulse).x[-now:, 0]
+
+    figure, (top, bottom) = panels(2, sharex=True, height=4.6, height_ratios=[3, 2])
+    for ax in top, bottom:
+        ax.axvspan(new[0] - 0.5, now - 0.5, color=BLUE, alpha=0.1, lw=0)
+    top.axhspan(-reach, reach, color="0.93", zorder=0, label="The prior, ±2σ")
+    top.plot(run.x[:, 0], color="black", lw=1, label="State")
+    top.plot(old, run.y[old, 0], ".", color=GREY, label="Forgotten")
+    top.plot(new, run.y[new, 0], "o", color=BLUE, label="The window")
+    top.plot(now, predictor.run(run).x[now, 0], "*", color=BLUE, ms=13, label="Prediction")
+    top.set_ylabel("$x_1$ and its sensor")
+    taps = predictor.taps[::-1, 0, 0]
+    bottom.bar(new, taps, width=0.55, color=BLUE)
+    bottom.plot(k, kalman[::-1], ".-", color=COLOURS["Kalman"], lw=1, label="Kalman's weights")
+    for i, (at, tap) in enumerate(zip(new[::-1], taps[::-1]), 1):
+        bottom.annotate(f"$h_{i}$", (at, tap), (0, 3), textcoords="offset points", ha="center")
+    bottom.set(xlabel="sample", ylabel="weight", ylim=(0, 1.25 * taps.max()))
+    bottom.set_xticks(
+        [now - 30, now - 18, now - horizon, now], ["$k-30$", "$k-18$", "$k-N$", "$k$"]
+    )
     return legend(figure, columns=3)
 
 
