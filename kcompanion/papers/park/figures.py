@@ -67,7 +67,7 @@ def window() -> Figure:
     bottom.plot(k, kalman[::-1], ".-", color=COLOURS["Kalman"], lw=1, label="Kalman's weights")
     for i, (at, tap) in enumerate(zip(new[::-1], taps[::-1]), 1):
         bottom.annotate(f"$h_{i}$", (at, tap), (0, 3), textcoords="offset points", ha="center")
-    bottom.set(xlabel="sample", ylabel="weight", ylim=(0, 1.25 * taps.max()))
+    bottom.set(xlabel="sample", ylabel="weight", ylim=np.array([-0.1, 1.25]) * taps.max())
     bottom.set_xticks(
         [now - 30, now - 18, now - horizon, now], ["$k-30$", "$k-18$", "$k-N$", "$k$"]
     )
