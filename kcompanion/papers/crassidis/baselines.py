@@ -9,14 +9,18 @@ import sympy as sp
 import kcompanion as kc
 
 from ...core.checks import Array
+from ..display import warnings_ignored
 from ..systems import rms
 from .experiment import SETTLING, TRUE, WRONG, X0, spring, true_error, truth
 
+WHITE, HELD = "EKF, white force noise", "EKF, force noise held over each interval"
+CONSTANTS = "EKF, c₂ and c₃ as states"
 KINDS = (
-    "EKF, same wrong model",
+    WHITE,
+    HELD,
     "EKF, d as a state",
     "EKF, d and its rate as states",
-    "EKF, c₂ and c₃ as states",
+    CONSTANTS,
     "Kalman, constant acceleration, no model",
 )
 TUNING_SEEDS = range(1000, 1005)
@@ -28,6 +32,7 @@ def _model(kind: str) -> tuple[kc.ContinuousModel, Callable[..., Array]]:
     wrong, (a, b) = spring(WRONG), sp.symbols("a b", real=True)
     x1 = wrong.x[0]
     choices = [
+        ([], [], 0),
         ([], [], 0),
         ([a], [0], a),
         ([a, b], [b, 0], a),
@@ -43,13 +48,15 @@ def _model(kind: str) -> tuple[kc.ContinuousModel, Callable[..., Array]]:
 
 @functools.cache
 def _filter(kind: str, q: float) -> kc.ExtendedKalmanFilter:
-    """White noise of intensity q drives the last state of the chain, or both constants."""
+    """Noise of intensity q drives the last state of the chain, or both constants."""
     model, dt = _model(kind)[0], 0.1
     n = len(model.x)
     powers = np.arange(n)[::-1]
     reach = dt**powers / np.array([1, 1, 2, 6])[powers]
     Q = q * dt * np.outer(reach, reach) / (powers[:, None] + powers + 1)
-    if kind == KINDS[3]:
+    if kind == HELD:  # The shape that the predictive filter's own correction has.
+        Q = q * dt * np.outer(reach, reach) / np.outer(powers + 1, powers + 1)
+    if kind == CONSTANTS:
         Q = q * dt * np.diag([0, 0, 1, 1])
     doubt = float(WRONG[1] - TRUE[1]) ** 2  # It knows only that the error may be this large.
     P0 = [1e-6, 1e-6, doubt, doubt][:n]
@@ -67,7 +74,7 @@ def _scores(kind: str, q: float, seed: int) -> dict[str, float]:
         "x2": rms((x[:, 1] - run.x[:, 1])[rows]),
         "d": np.nan,
     }
-    if kind != KINDS[0]:
+    if kind not in (WHITE, HELD):
         force = _model(kind)[1](*x.T)
         found["d"] = rms(((force[1:] + force[:-1]) / 2 - true_error()[:-1])[rows])
     return found
@@ -77,7 +84,9 @@ def _scores(kind: str, q: float, seed: int) -> dict[str, float]:
 def best_noise(kind: str) -> float:
     """The intensity, to the nearest decade, with the least error in the velocity."""
     levels = [10.0**power for power in range(-10, 7)]
-    return min(levels, key=lambda q: np.median([_scores(kind, q, s)["x2"] for s in TUNING_SEEDS]))
+    with warnings_ignored():  # Most levels are far off.
+        errors = [np.median([_scores(kind, q, s)["x2"] for s in TUNING_SEEDS]) for q in levels]
+    return levels[np.argmin(errors)]
 
 
 def kalman_scores(kind: str, seed: int) -> dict[str, float]:

@@ -99,46 +99,59 @@ _SHARE, _ACCURATE = "RMSE over the signal's RMS", Between(below=0.25)
 
 CLAIMS = [
     Claim(
-        "poles", "(71)", "With w = 0 the filter's poles are (−1 ± j)/Δt",
+        "poles", "(71)", "With zero weight, the filter's poles are (−1 ± j)/Δt whatever the spring",
         "error in Δt times the poles", Between(below=1e-6), _POLES,
         Control("d held", partial(_poles, True)),
+        "With d re-evaluated, as that equation assumes, the poles differ from these by {}.",
     ),
     Claim(
-        "position", "Fig. 2", "The position is estimated accurately",
+        "position", "Fig. 2", "The filter estimates the position accurately",
         _SHARE, _ACCURATE, _SPRING, _WEAK,
+        "The position's error is {} times the size of the position.",
     ),
     Claim(
-        "velocity", "Fig. 2", "The velocity is estimated accurately",
+        "velocity", "Fig. 2", "The filter estimates the velocity accurately",
         _SHARE, _ACCURATE, _SPRING, _WEAK,
+        "The velocity's error is {} times the size of the velocity.",
     ),
     Claim(
-        "model-error", "Fig. 3", "The model error is determined correctly",
+        "model-error", "Fig. 3", "The filter finds the force that the model lacks",
         _SHARE, _ACCURATE, _SPRING, _WEAK,
+        "The force that it finds is off by {} times the size of the true one.",
     ),
     Claim(
-        "not-noise", "Fig. 3", "The model error is nothing like the Kalman filter's white noise",
+        "not-noise", "Fig. 3", "That force is nothing like a Kalman filter's white noise",
         "correlation of d with its next value", Between(above=0.5), _SPRING, _RIGHT,
+        "Its correlation from one sample to the next is {}, where white noise has 0.",
     ),
     Claim(
-        "weight", "Example", "w = 0.09 meets the covariance constraint",
+        "weight", "Example", "A weight of 0.09 makes the residual as large as the sensor noise",
         "the w that does, or ∞ if none", Near(0.09), _SPRING, _RIGHT,
+        "The weight that does so is {}.",
     ),
     Claim(
-        "settling", "Fig. 4", "From a zero start the filter converges within 0.06 s",
+        "settling", "Fig. 4", "Started from zero, the filter converges within 0.06 s",
         "seconds until both states stay within 0.005 of a run started at the truth",
         Between(below=0.0601), _SPRING, _WEAK,
+        "Position and velocity have both settled after {} s.",
     ),
     Claim(
-        "contractive", "(28)", "A step contracts the residual, for every w > 0",
-        "share of random cases in which I − ΛS·M does not", EXACT, _STABILITY, _SIGN,
+        "contractive", "(28)", "At any positive weight, the correction shrinks the output's miss",
+        "share of random cases in which I − ΛS·M has an eigenvalue of size 1 or more",
+        EXACT, _STABILITY, _SIGN,
+        "The share of random cases in which it fails to shrink is {}.",
     ),
     Claim(
-        "stable", "Stability", "The linearised filter is stable for every w > 0",
-        "largest pole of the example's loop, w up to 1000", Between(below=1), _STABILITY, _SIGN,
+        "stable", "Stability", "At any positive weight, the linearised filter is stable",
+        "largest pole of the example's loop at the origin, w up to 1000",
+        Between(below=1), _STABILITY, _SIGN,
+        "Over weights up to 1000, the spring's largest pole reaches {}; stable means below 1.",
     ),
     Claim(
-        "bound", "(54)", "The bound on ‖Q⁻¹‖ holds", "share of random cases that break it",
+        "bound", "(54)", "The pull on the residual has a guaranteed least strength",
+        "share of random cases that break the bound on ‖Q⁻¹‖",
         EXACT, _BOUND, Control(INVERSE.control, partial(_bound, "control")),
+        "The share of random cases that break the guarantee is {}.",
     ),
 ]  # fmt: skip
 

@@ -1,5 +1,7 @@
 """The misprints in the text we worked from."""
 
+import functools
+
 import numpy as np
 import sympy as sp
 from numpy.linalg import det, inv, matrix_power, norm
@@ -48,6 +50,26 @@ def bound_failures(form: Form, seed: int = 0, cases: int = 1000) -> float:
     return failures / cases
 
 
+@functools.cache
+def _ramps() -> Array:
+    """Rows of Δt, w, the slope of y, the model's slope, and the filter's last residual."""
+    (x, u), rng, rows = sp.symbols("x u"), np.random.default_rng(0), []
+    model = kc.ContinuousModel([x], [u], [x], [u], R=1)
+    for _ in range(50):
+        (dt, w), (slope, told) = 10 ** rng.uniform(-1, 1, 2), rng.normal(size=2)
+        y = slope * dt * np.arange(2000)
+        found = kc.PredictiveFilter(model, [1], w, 0, dt).run(y, np.full(len(y), told))
+        rows.append([dt, w, slope, told, y[-1] - found.x[-1, 0]])
+    return np.array(rows)
+
+
+def _final_bound(form: Form) -> float:
+    """(48) for one integrator that follows a ramp: S = r = θ = 1, and n₂ = 0."""
+    dt, w, slope, told, residual = np.abs(_ramps()).T
+    mu = {"printed": (slope - told) ** 2, "corrected": slope + told, "control": abs(slope - told)}
+    return float(np.mean(residual > np.sqrt(2) * ((dt**2 + w) / dt + dt) * mu[form]))
+
+
 def _linear_case(form: Form) -> float:
     """(61) against the minimiser of the cost (10), with W = R = I."""
     rng = np.random.default_rng(0)
@@ -68,28 +90,31 @@ def _uncorrelated(form: Form) -> float:
 
 
 INVERSE = Erratum(
-    "(53), (54)", "γ", "1/γ", "no γ", "share of random cases that break the bound", bound_failures
-)
+    "(53), (54)", "γ", "1/γ", "no γ", "share of random cases that break the bound", bound_failures,
+    "As printed, the bound on ‖Q⁻¹‖ fails in a share {} of random cases.",
+)  # fmt: skip
 ERRATA = [
     Erratum(
-        "(20)",
-        "E[ŷ·vᵀ] = 0",
-        "ΛS·M·R, since the estimate has used that measurement",
-        "R",
-        "error in E[ŷ·v]/r for an integrator",
-        _uncorrelated,
+        "(20)", "E[ŷ·vᵀ] = 0", "ΛS·M·R", "R", "error in E[ŷ·v]/r for an integrator", _uncorrelated,
+        "The estimate has used that measurement: in our test it holds {} of its noise, not none.",
     ),
     Erratum(
-        "(40)", "β in the third term", "no β there", "α there", "relative error in Q", _third_term
+        "(40)", "β in the third term", "no β there", "α there", "relative error in Q", _third_term,
+        "As printed, the matrix Q that pulls the residual to zero is wrong by {} of its size.",
     ),
     Erratum(
-        "(52b)",
-        "9Δt⁴s₁²/r²",
-        "9wΔt⁴s₁²/r²",
-        "w² for w",
-        "largest share by which γ passes its bound",
-        _gamma_bound,
+        "(48), (49)", "μ₁² and μ₂², each μ a difference", "μ₁ and μ₂, each a sum",
+        "differences, not squared", "share of random ramps whose residual breaks the bound",
+        _final_bound, "The residual breaks the printed bound on a share {} of random ramps.",
+    ),
+    Erratum(
+        "(52b)", "9Δt⁴s₁²/r²", "9wΔt⁴s₁²/r²", "w² for w",
+        "largest share by which γ passes its bound", _gamma_bound,
+        "The determinant γ exceeds its printed bound by up to {} of that bound.",
     ),
     INVERSE,
-    Erratum("(61)", "ỹ + HΦx̂", "ỹ − HΦx̂", "ỹ − Hx̂", "relative error in d", _linear_case),
-]
+    Erratum(
+        "(61)", "ỹ + HΦx̂", "ỹ − HΦx̂", "ỹ − Hx̂", "relative error in d", _linear_case,
+        "As printed, a linear system's model error is wrong by {} times its size.",
+    ),
+]  # fmt: skip

@@ -10,6 +10,7 @@ from scipy.linalg import expm
 import kcompanion as kc
 
 from ...core.checks import Array
+from ..display import warnings_ignored
 from ..systems import rms
 
 Constants = tuple[float, float, float]  # c₁, c₂ and c₃.
@@ -29,6 +30,7 @@ PRINTED = Setting(0.1, 0.09, True)
 READINGS = {
     "as printed, d held": PRINTED,
     "d re-evaluated": Setting(0.1, 0.09, False),
+    "Δt = 0.01": Setting(0.01, 0.09, True),
     "Δt = 0.01, w = 0.009": Setting(0.01, 0.009, True),
     "Δt = 0.01, w = 0.009, d re-evaluated": Setting(0.01, 0.009, False),
 }
@@ -47,12 +49,16 @@ def truth(seed: int, dt: float = 0.1) -> kc.Trajectory:
     return spring().simulate(X0, dt=dt, steps=round(DURATION / dt) + 1, seed=seed)
 
 
+def model_error(real: kc.ContinuousModel, wrong: kc.ContinuousModel, run: kc.Trajectory) -> Array:
+    """The force that the wrong model lacks along a run, as its mean over each interval."""
+    x = real.simulate(run.x[0], t=np.linspace(run.t[0], run.t[-1], 10 * len(run.t) - 9)).x
+    d = (real.sample(x)["xdot"] - wrong.sample(x)["xdot"])[:, 1]
+    return np.append(((d[1:] + d[:-1]) / 2).reshape(-1, 10).mean(axis=1), np.nan)
+
+
 @functools.cache
 def true_error(dt: float = 0.1) -> Array:
-    """What the wrong model lacks, as its mean over each interval."""
-    x1 = spring().simulate(X0, dt=dt / 10, steps=10 * round(DURATION / dt) + 1).x[:, 0]
-    d = (WRONG[1] - TRUE[1]) * x1 + (WRONG[2] - TRUE[2]) * x1**3
-    return np.append(((d[1:] + d[:-1]) / 2).reshape(-1, 10).mean(axis=1), np.nan)
+    return model_error(spring(), spring(WRONG), truth(0, dt))
 
 
 def estimate(seed: int, setting: Setting = PRINTED, x0: Any = X0) -> Any:
@@ -65,9 +71,10 @@ def tuned_weight(seed: int, setting: Setting = PRINTED) -> float:
     """The w that meets the covariance constraint, or infinity if none does."""
     dt, _, hold, c = setting
     try:
-        return kc.tune_weight(
-            spring(c), truth(seed, dt), G=G, x0=X0, start=round(SETTLING / dt), hold=hold
-        )
+        with warnings_ignored():  # That the filter rings there is scored as the velocity's error.
+            return kc.tune_weight(
+                spring(c), truth(seed, dt), G=G, x0=X0, start=round(SETTLING / dt), hold=hold
+            )
     except kc.InfeasibleError:
         return np.inf
 

@@ -1,68 +1,107 @@
 """Figures 1-4, from seed 0 and by default as printed, and the book's further figures."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...core.plotting import GREY, RED, legend, panels
-from .experiment import (
-    PRINTED,
-    TRUE,
-    WRONG,
-    X0,
-    Setting,
-    estimate,
-    loop_radius,
-    scores,
-    true_error,
-    truth,
-)
+import kcompanion as kc
+
+from ...core.checks import Array
+from ...core.plotting import BLUE, GREEN, GREY, ORANGE, PINK, RED, legend, panels
+from .experiment import PRINTED, estimate, loop_radius, scores, true_error, truth
 
 LABELS = "position $x_1$", "velocity $x_2$"
 
 
-def _states(setting: Setting, x0: Any, seconds: float = 30) -> Figure:
+def _states(run: kc.Trajectory, found: kc.Estimate | None, seconds: float = np.inf) -> Figure:
     figure, axes = panels(2, sharex=True, height=4)
-    run, rows = truth(0, setting.dt), slice(round(seconds / setting.dt) + 1)
+    rows = run.t <= seconds + 1e-9
     for i, ax in enumerate(axes):
-        if x0 is not None:
-            style = ".-" if rows.stop < 100 else "-"
-            x = estimate(0, setting, x0).x[rows, i]
-            ax.plot(run.t[rows], x, style, color=RED, lw=0.9, label="Predictive filter")
+        if found is not None:
+            style, label = ".-" if rows.sum() < 100 else "-", "Predictive filter"
+            ax.plot(run.t[rows], found.x[rows, i], style, color=RED, lw=0.9, label=label)
         ax.plot(run.t[rows], run.x[rows, i], color="black", lw=1.2, label="Truth")
         ax.set_ylabel(LABELS[i])
     axes[1].set_xlabel("time (s)")
-    return figure if x0 is None else legend(figure)
+    return figure if found is None else legend(figure)
 
 
-def fig1() -> Figure:
-    return _states(PRINTED, None)
+def fig1(run: kc.Trajectory | None = None) -> Figure:
+    return _states(run or truth(0), None)
 
 
-def fig2(setting: Setting = PRINTED) -> Figure:
-    return _states(setting, X0)
+def fig2(run: kc.Trajectory | None = None, found: kc.Estimate | None = None) -> Figure:
+    return _states(run or truth(0), found or estimate(0))
 
 
-def fig3(setting: Setting = PRINTED) -> Figure:
+def fig3(actual: Array | None = None, found: kc.Estimate | None = None) -> Figure:
     figure, (ax,) = panels()
-    found = estimate(0, setting)
+    actual, found = true_error() if actual is None else actual, found or estimate(0)
+    assert found.d is not None
     ax.plot(found.t, found.d, color=RED, lw=0.9, label="Determined")
-    ax.plot(found.t, true_error(setting.dt), color="black", lw=1.2, label="Actual")
+    ax.plot(found.t, actual, color="black", lw=1.2, label="Actual")
     ax.set(xlabel="time (s)", ylabel="model error $d$")
     return legend(figure)
 
 
-def fig4(setting: Setting = PRINTED) -> Figure:
-    return _states(setting, (0, 0), seconds=3)
+def fig4(run: kc.Trajectory | None = None, found: kc.Estimate | None = None) -> Figure:
+    return _states(run or truth(0), found or estimate(0, x0=(0, 0)), seconds=3)
 
 
-def springs() -> Figure:
+def look_ahead() -> Figure:
+    """One step of the filter, for a falling mass that the measurement finds higher up."""
+    figure, (ax,) = panels(height=3.6)
+    past, t, measured, share = np.linspace(-0.5, 0), np.linspace(0, 1), 1.5, 0.72
+    alone = 0.9 * t - 0.55 * t**2
+    pushed = alone + share * (measured - alone[-1]) * t**2
+    ax.plot(past, 0.9 * past + 0.2 * past**2, color=RED, lw=2)
+    ax.plot(t, pushed, color=RED, lw=2)
+    ax.plot(t, alone, "--", color=GREY, lw=2)
+    ax.plot([0, 1], [0, pushed[-1]], "o", color=RED)
+    ax.plot(1, measured, "x", color="black", ms=9, mew=2)
+    ax.text(0.95, measured, "next measurement", ha="right", va="center", size=13)
+    ax.text(0.66, 0.72, "model, pushed by $d$", color=RED, ha="right", size=13)
+    ax.text(0.72, 0.17, "model alone", color="0.35", ha="center", size=13)
+    ax.text(-0.04, 0.06, "estimate now", color=RED, ha="right", size=13)
+    levels = 0, alone[-1], pushed[-1], measured
+    words = "drift $z$", r"push $\Lambda S d$", "residual $e$"
+    for low, high, word in zip(levels, levels[1:], words):
+        arrow = {"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (1.1, high), (1.1, low), arrowprops=arrow)
+        ax.text(1.15, (low + high) / 2, word, va="center", size=13)
+    ax.hlines(levels, [0, 1, 1, 1], 1.13, color=GREY, lw=0.7, ls=":")
+    ax.set_xticks([0, 1], ["$t_k$", r"$t_k + \Delta t$"], size=13)
+    ax.set(xlim=(-0.55, 1.6), yticks=[], xlabel="time", ylabel="output")
+    return figure
+
+
+def degrees(radius: Callable[[int, float, bool], float]) -> Figure:
+    """A loop's largest pole, as a function of the relative degree, g and whether d is held."""
+    figure, axes = panels(1, 2, height=3.2, sharey=True)
+    shares = np.linspace(0, 1, 101) ** 2
+    styles = (BLUE, ":"), (GREEN, "-"), (ORANGE, "--"), (PINK, "-.")
+    for ax, hold in zip(axes, (True, False)):
+        ax.axhspan(1, 12, color="0.93", zorder=0)
+        for p, (colour, style) in enumerate(styles, start=1):
+            sizes = [radius(p, g, hold) for g in shares]
+            ax.semilogy(shares, sizes, style, color=colour, lw=2, label=f"$p$ = {p}")
+        ax.set(xlabel="share $g$", title="$d$ held" if hold else "$d$ re-evaluated", ylim=(0.2, 12))
+        ax.text(0.02, 8, "unstable", color="0.35")
+    axes[0].set_yticks([0.3, 1, 3, 10], ["0.3", "1", "3", "10"])
+    axes[0].set_ylabel("largest |pole|")
+    return legend(figure)
+
+
+def correlations(residuals: Mapping[str, Array]) -> Figure:
+    """The whiteness test (15)-(17) of two sequences of one length."""
     figure, (ax,) = panels()
-    x = np.linspace(-0.12, 0.12)
-    for label, c, colour in ("The real spring", TRUE, "black"), ("The model's spring", WRONG, RED):
-        ax.plot(x, -c[1] * x - c[2] * x**3, color=colour, label=label)
-    ax.set(xlabel=LABELS[0], ylabel="force per mass")
+    for (name, residual), colour in zip(residuals.items(), (RED, "black")):
+        test = kc.whiteness(residual)
+        lags = np.arange(len(test.correlation)) + 1
+        ax.plot(lags, test.correlation[:, 0], "o-", color=colour, lw=0.8, ms=4, label=name)
+    ax.axhspan(-test.bound[0], test.bound[0], color="0.88", zorder=0, label="95% band")
+    ax.set(xlabel="lag (samples)", ylabel=r"correlation $\rho$", xticks=[1, 5, 10, 15, 20])
     return legend(figure)
 
 
