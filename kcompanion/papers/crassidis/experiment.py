@@ -67,11 +67,13 @@ def estimate(seed: int, setting: Setting = PRINTED, x0: Any = X0) -> Any:
 
 
 @functools.cache
-def tuned_weight(seed: int, setting: Setting = PRINTED) -> float:
+def tuned_weight(seed: int, setting: Setting) -> float:
     """The w that meets the covariance constraint, or infinity if none does."""
     dt, _, hold, c = setting
     try:
         with warnings_ignored():  # That the filter rings there is scored as the velocity's error.
+            if scores(seed, setting._replace(w=0))["variance"] > 1:
+                return np.inf  # The rule asks for a weight below zero.
             return kc.tune_weight(
                 spring(c), truth(seed, dt), G=G, x0=X0, start=round(SETTLING / dt), hold=hold
             )

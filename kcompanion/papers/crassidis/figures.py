@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import kcompanion as kc
 
 from ...core.checks import Array
-from ...core.plotting import BLUE, GREEN, GREY, ORANGE, PINK, RED, legend, panels
+from ...core.plotting import GREEN, GREY, INDIGO, ORANGE, PINK, RED, legend, panels
 from .experiment import PRINTED, estimate, loop_radius, scores, true_error, truth
 
 LABELS = "position $x_1$", "velocity $x_2$"
@@ -50,7 +50,7 @@ def fig4(run: kc.Trajectory | None = None, found: kc.Estimate | None = None) -> 
 
 
 def look_ahead() -> Figure:
-    """One step of the filter, for a falling mass that the measurement finds higher up."""
+    """One step of the filter, for a mass that the measurement finds further on than its model does."""
     figure, (ax,) = panels(height=3.6)
     past, t, measured, share = np.linspace(-0.5, 0), np.linspace(0, 1), 1.5, 0.72
     alone = 0.9 * t - 0.55 * t**2
@@ -61,7 +61,7 @@ def look_ahead() -> Figure:
     ax.plot([0, 1], [0, pushed[-1]], "o", color=RED)
     ax.plot(1, measured, "x", color="black", ms=9, mew=2)
     ax.text(0.95, measured, "next measurement", ha="right", va="center", size=13)
-    ax.text(0.66, 0.72, "model, pushed by $d$", color=RED, ha="right", size=13)
+    ax.text(0.68, 0.84, "model, pushed by $d$", color=RED, ha="right", size=13)
     ax.text(0.72, 0.17, "model alone", color="0.35", ha="center", size=13)
     ax.text(-0.04, 0.06, "estimate now", color=RED, ha="right", size=13)
     levels = 0, alone[-1], pushed[-1], measured
@@ -80,12 +80,12 @@ def degrees(radius: Callable[[int, float, bool], float]) -> Figure:
     """A loop's largest pole, as a function of the relative degree, g and whether d is held."""
     figure, axes = panels(1, 2, height=3.2, sharey=True)
     shares = np.linspace(0, 1, 101) ** 2
-    styles = (BLUE, ":"), (GREEN, "-"), (ORANGE, "--"), (PINK, "-.")
+    styles = (INDIGO, ":"), (GREEN, "-"), (ORANGE, "--"), (PINK, "-.")
     for ax, hold in zip(axes, (True, False)):
         ax.axhspan(1, 12, color="0.93", zorder=0)
         for p, (colour, style) in enumerate(styles, start=1):
             sizes = [radius(p, g, hold) for g in shares]
-            ax.semilogy(shares, sizes, style, color=colour, lw=2, label=f"$p$ = {p}")
+            ax.semilogy(shares, sizes, style, color=colour, lw=2, zorder=9 - p, label=f"$p$ = {p}")
         ax.set(xlabel="share $g$", title="$d$ held" if hold else "$d$ re-evaluated", ylim=(0.2, 12))
         ax.text(0.02, 8, "unstable", color="0.35")
     axes[0].set_yticks([0.3, 1, 3, 10], ["0.3", "1", "3", "10"])
