@@ -7,6 +7,7 @@ import numpy as np
 import kcompanion as kc
 
 from ..claims import EXACT, Between, Claim, Control, Experiment, Near, Reading, measure_all
+from ..display import warnings_ignored
 from ..errata import Form
 from ..systems import rms
 from .errata import INVERSE, bound_failures
@@ -56,6 +57,11 @@ def _example(setting: Setting, seed: int) -> dict[str, float]:
     }
 
 
+def _right_model(seed: int) -> dict[str, float]:
+    with warnings_ignored():  # Without the wrong spring a pole is near −1, and the filter rings.
+        return _example(PRINTED._replace(c=TRUE), seed)
+
+
 @cache
 def _largest_pole(sign: int) -> float:
     return max(loop_radius(w, sign) for w in np.logspace(-3, 3, 25))
@@ -93,7 +99,7 @@ _BOUND = Experiment(
 )
 
 _WEAK = Control("almost no correction", partial(_example, PRINTED._replace(w=1e4)))
-_RIGHT = Control("the right model", partial(_example, PRINTED._replace(c=TRUE)))
+_RIGHT = Control("the right model", _right_model)
 _SIGN = Control("d with the wrong sign", partial(_stability, -1))
 _SHARE, _ACCURATE = "RMSE over the signal's RMS", Between(below=0.25)
 

@@ -50,7 +50,7 @@ def fig4(run: kc.Trajectory | None = None, found: kc.Estimate | None = None) -> 
 
 
 def look_ahead() -> Figure:
-    """One step of the filter, for a mass that the measurement finds further on than its model does."""
+    """A sketch of one step of the filter, at relative degree 2."""
     figure, (ax,) = panels(height=3.6)
     past, t, measured, share = np.linspace(-0.5, 0), np.linspace(0, 1), 1.5, 0.72
     alone = 0.9 * t - 0.55 * t**2
