@@ -145,7 +145,7 @@ CLAIMS = [
         "contractive", "(28)", "At any positive weight, the correction shrinks the output's miss",
         "share of random cases in which I − ΛS·M has an eigenvalue of size 1 or more",
         EXACT, _STABILITY, _SIGN,
-        "The share of random cases in which it fails to shrink is {}.",
+        "With the outputs weighted by R⁻¹, it fails to shrink in a share {} of random cases.",
     ),
     Claim(
         "stable", "Stability", "At any positive weight, the linearised filter is stable",

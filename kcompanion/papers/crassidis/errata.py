@@ -103,7 +103,7 @@ ERRATA = [
         "As printed, the matrix Q that pulls the residual to zero is wrong by {} of its size.",
     ),
     Erratum(
-        "(48), (49)", "μ₁² and μ₂², each μ a difference", "μ₁ and μ₂, each a sum",
+        "(48), (49)", "μ₁² and μ₂², each μ a difference", "μ₁ and μ₂, each a sum, with no θ",
         "differences, not squared", "share of random ramps whose residual breaks the bound",
         _final_bound, "The residual breaks the printed bound on a share {} of random ramps.",
     ),
