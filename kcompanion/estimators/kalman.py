@@ -193,8 +193,8 @@ class KalmanPredictor(KalmanFilter):
 class KoopmanKalmanFilter(LinearKalman):
     r"""A Kalman filter on a lifted linear model.
 
-    It starts from the lifted guess :math:`\varphi(x_0)` with covariance :math:`L P_0 L^\top`,
-    where L is the dictionary's Jacobian at :math:`x_0`. Afterwards it treats the lifted
+    It starts from the lifted guess :math:`\varphi(x_0)` with covariance :math:`J P_0 J^\top`,
+    where J is the dictionary's Jacobian at :math:`x_0`. Afterwards it treats the lifted
     coordinates as free, although they are functions of the state.
 
     Parameters

@@ -81,7 +81,7 @@ class KoopmanFIRFilter(Estimator):
     It fits the window's first state by Gauss-Newton, then applies the gain of least variance
     among those that are unbiased along the dictionary's tangent there:
 
-    .. math:: \hat x_k = \Lambda_k Y + \mu_k, \qquad (T \bar A - \Lambda_k C_\ell) L = 0 .
+    .. math:: \hat x_k = \Lambda_k Y + \mu_k, \qquad (T \bar A - \Lambda_k C_\ell) J = 0 .
 
     It needs no initial guess, and forgets a fault after ``horizon`` samples. The first
     ``horizon - 1`` rows are not valid. A window with gaps is solved exactly from the samples

@@ -165,7 +165,7 @@ def _would_move(given: Constants, work: Work, x: Vector, P: Matrix) -> bool:
     return False
 
 
-@block
+@routine
 def estimate_row(given: Constants, outside: Integers, work: Work, results: Results, k: int) -> bool:
     """Fill row k from ``work.window``. Returns False if it is valid but not finite."""
     x, P, careful = results.x[k], results.P[k], given.iterations == UNTIL_CONVERGED

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Generic, Protocol, TypeVar, dataclass_transform
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
@@ -211,6 +211,8 @@ def _stored_as(kind: types.Type) -> types.Type:
 @extending.lower_getattr_generic(RecordType)
 def _get(context: Any, builder: Any, owner: RecordType, table: Any, name: str) -> Any:
     kind, index = owner.fields[name], owner.places[name]
+    if binding.llvm_version_info < (16,):  # It would copy a kernel's loop for each of its tests.
+        builder.function.attributes.add("optsize")
     if isinstance(kind, RecordType):
         return _word(builder, table, index, ir.IntType(8))
     if not isinstance(kind, types.Array):

@@ -84,6 +84,7 @@ def test_no_module_reads_the_private_names_of_another():
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own = {node.attr for node in attributes if ast.unparse(node.value) in ("self", "super()")}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         read = {node.attr for node in attributes}
         read |= {node.name for node in nodes if isinstance(node, ast.alias)}
         foreign = {name for name in read - own if re.match("_[a-zA-Z]", name)}
