@@ -44,7 +44,7 @@ def _fits(
     return {id: fit(name, seed).sector_bound for id, name in _SECTORS.items()} | {
         "exact": np.abs(fit("A", seed).A - [[-2, 0, 0], [0, -4, 3], [0, 0, -1]]).max(),
         "sample-size": _trace_error(seed, count) / _scatter(),
-        "stable-8": hidden_eigenvalue(seed)[0] + shift,
+        "stable-8": hidden_eigenvalue(generator("degree 8", seed)) + shift,
     }
 
 
@@ -143,71 +143,90 @@ _SAME = Control(
 )
 _SWAPPED = Control("the two degrees swapped", partial(_limit_cycle, "degree 8", "degree 4"))
 
+_RATIO = "On the samples, the remainder is at most {} times the size of the lifted state."
+
 CLAIMS = [
     Claim(
-        "exact", "IV-A", "gEDMD finds the exact generator from 100 samples",
+        "exact", "IV-A", "In example A, 100 samples give the exact lifted model",
         "largest error in A", EXACT, _FITS, _FAST,
+        "The largest error in an entry of the fitted matrix is {}.",
     ),
     Claim(
-        "alpha-a", "Fig. 1", "α = 0.99 is feasible",
+        "alpha-a", "Fig. 1", "In example A, the design can guarantee a decay rate of 0.99",
         "largest feasible α", Between(above=0.99), _FEASIBLE, _QUARTER,
+        "The largest rate that it can guarantee is {}.",
     ),
     Claim(
-        "faster", "Fig. 1", "The larger α converges faster",
+        "faster", "Fig. 1", "Asking for the rate 0.99 instead of 0.1 makes the error fall faster",
         "final error in x₁ at α = 0.99 over that at 0.1", Between(below=1), _CLOSED, _SAME,
+        "The final error at the higher rate is {} times that at the lower.",
     ),
     Claim(
-        "peaking", "Fig. 1", "The larger α has a larger error at first",
+        "peaking", "Fig. 1", "Asking for the higher rate makes the error larger at first",
         "peak error in x₁ at α = 0.99 over that at 0.1", Between(above=1), _CLOSED, _SAME,
+        "The peak error at the higher rate is {} times that at the lower.",
     ),
     Claim(
-        "sample-size", "Fig. 2", "500 samples leave a small stochastic error",
+        "sample-size", "Fig. 2", "For the reactors, 500 samples leave little scatter in the fit",
         "error in the trace of A, over its RMS with 10 samples", Between(below=0.25), _FITS,
         Control("15 samples", partial(_fits, generator, 15, 0)),
+        "The error in the fitted matrix's trace is {} times the typical one with 10 samples.",
     ),
     Claim(
-        "sector-b", "Fig. 2", "The reactors' sector bound is 0.67", "c_r", Near(0.67), _FITS, _FAST
+        "sector-b", "Fig. 2", "The reactors' sector bound is about 0.67",
+        "c_r", Near(0.67), _FITS, _FAST, _RATIO,
     ),
     Claim(
-        "alpha-b", "Fig. 3", "α = 10 is feasible",
+        "alpha-b", "Fig. 3", "For the reactors, the design can guarantee a decay rate of 10",
         "largest feasible α", Between(above=10), _FEASIBLE, _QUARTER,
+        "The largest rate that it can guarantee is {}.",
     ),
     Claim(
-        "negligible", "Fig. 3", "The errors fall below 10⁻⁴",
+        "negligible", "Fig. 3", "The errors in the reactors' state fall below 10⁻⁴",
         "time that they take, over the time that the state itself takes", Between(below=1),
         _REACTORS, Control("an estimate that is always zero", partial(_reactors, 0)),
+        "They take {} times as long to get there as the state itself does.",
     ),
     Claim(
-        "sector-4", "IV-C", "At degree 4 the sector bound is 2.62", "c_r", Near(2.62), _FITS, _FAST
+        "sector-4", "IV-C", "At degree 4, the oscillator's sector bound is 2.62",
+        "c_r", Near(2.62), _FITS, _FAST, _RATIO,
     ),
     Claim(
-        "gain-4", "IV-C", "At degree 4 the L² gain is 1.81", "optimal gain",
-        Near(1.81, smaller_is_better=True), _OPTIMUM, Control(WEIGHT.control, partial(_gain, 5)),
+        "gain-4", "IV-C", "At degree 4, the L² gain from remainder to error is 1.81",
+        "optimal gain", Near(1.81, smaller_is_better=True), _OPTIMUM,
+        Control(WEIGHT.control, partial(_gain, 5)),
+        "The least L² gain that an observer can approach is {}.",
     ),
     Claim(
-        "rmse-4", "Fig. 4", "At degree 4 the RMSE is 0.123",
+        "rmse-4", "Fig. 4", "At degree 4, the observer's RMSE is 0.123",
         "RMSE", Near(0.123, smaller_is_better=True), _CYCLE, _SWAPPED,
+        "Over ten runs, its RMSE in x₁ is {}.",
     ),
     Claim(
-        "sector-8", "IV-C", "At degree 8 the sector bound is 1.00", "c_r", Near(1.0), _FITS, _FAST
+        "sector-8", "IV-C", "At degree 8, the oscillator's sector bound is 1.00",
+        "c_r", Near(1.0), _FITS, _FAST, _RATIO,
     ),
     Claim(
-        "gain-8", "IV-C", "At degree 8 the L² gain is 2.40",
+        "gain-8", "IV-C", "At degree 8, the L² gain from remainder to error is 2.40",
         "optimal gain", Near(2.4), _CYCLE, _SWAPPED,
+        "With the mode that the output hardly sees set aside, the least L² gain is {}.",
     ),
     Claim(
-        "rmse-8", "Fig. 4", "At degree 8 the RMSE is 0.022",
+        "rmse-8", "Fig. 4", "At degree 8, the observer's RMSE is 0.022",
         "RMSE", Near(0.022, smaller_is_better=True), _CYCLE, _SWAPPED,
+        "Over ten runs with our gain, its RMSE in x₁ is {}.",
     ),
     Claim(
         "higher-degree", "Fig. 4", "Degree 8 tracks the state far better than degree 4",
         "ratio of their RMSEs", Between(below=0.5), _CYCLE, _SWAPPED,
+        "Its RMSE is {} times that of degree 4.",
     ),
     Claim(
         "stable-8", "IV-C",
-        "At degree 8 no unstable mode is hidden from y, as so small a gain implies",
+        "At degree 8, no unstable mode is hidden from the output, as so small an L² gain implies",
         "the mode that y cannot see", Between(below=0), _FITS,
         Control("A + I/10 for A", partial(_fits, generator, 500, 0.1)),
+        "The slow mode that the output sees least has a growth rate of {}.",
     ),
 ]  # fmt: skip
 

@@ -47,6 +47,7 @@ HALF = Erratum(
     "2(M + Mᵀ)",
     "error in the quadratic form of the proof",
     _symmetric_part,
+    "On a random test case, the printed matrix misses the quadratic form of its own proof by {}.",
 )
 WEIGHT = Erratum(
     "IV-C",
@@ -55,6 +56,7 @@ WEIGHT = Erratum(
     "the error in the monomials up to degree 2",
     "distance of the optimum from the printed 1.81, beyond its last digit",
     _weight,
+    "If the whole lifted error counts, the least L² gain lies {} above the printed 1.81.",
 )
 ERRATA = [
     Erratum(
@@ -64,6 +66,7 @@ ERRATA = [
         "the transposed model",
         "its size in example A, where the proof makes it zero",
         _prediction_error,
+        "In example A, whose model is exact, the printed left side is {} where the proof has zero.",
     ),
     HALF,
     WEIGHT,

@@ -70,47 +70,58 @@ def largest_rate(fitted: kc.Generator, factor: float = 1) -> float:
     return factor * kc.largest_decay_rate(scaled)
 
 
-def hidden_eigenvalue(seed: int) -> tuple[float, float]:
-    """At degree 8, the slow mode that y sees least, and its distance from unobservable."""
-    fitted = generator("degree 8", seed)
-    mode, sight = faintest_mode(fitted.A, fitted.C, rate=0.1) or (0j, 1.0)
-    return mode.real, sight
+def hidden_eigenvalue(fitted: kc.Generator) -> float:
+    """The real part of the slow mode that y sees least."""
+    return (faintest_mode(fitted.A, fitted.C, rate=0.1) or (0j, 1.0))[0].real
+
+
+def mode_set_aside(fitted: kc.Generator) -> kc.Generator:
+    """The model with its hidden mode moved to −1, for the design at degree 8.
+
+    A gain for it leaves the real mode alone, as one from a solver with a loose tolerance does. But
+    unlike the solver's, it is the same on every machine.
+    """
+    values, left, right = eig(fitted.A, left=True)
+    i = np.abs(values - hidden_eigenvalue(fitted)).argmin()
+    v, w = right[:, i].real, left[:, i].real
+    return dataclasses.replace(fitted, A=fitted.A - (values[i].real + 1) * np.outer(v, w) / (w @ v))
 
 
 @functools.cache
 def limit_cycle_design(name: str, seed: int) -> kc.Design:
-    """The checked design. At degree 8, it is for A with its hidden mode moved to −1.
-
-    That gain leaves the real mode alone, as one from a solver with a loose tolerance does. But
-    unlike the solver's, it is the same on every machine.
-    """
     fitted = generator(name, seed)
-    if name == "degree 8":
-        values, left, right = eig(fitted.A, left=True)
-        i = np.abs(values - hidden_eigenvalue(seed)[0]).argmin()
-        v, w = right[:, i].real, left[:, i].real
-        fitted = dataclasses.replace(
-            fitted, A=fitted.A - (values[i].real + 1) * np.outer(v, w) / (w @ v)
-        )
-    return kc.l2_design(fitted)
+    return kc.l2_design(mode_set_aside(fitted) if name == "degree 8" else fitted)
 
 
-def observe(
-    name: str, seed: int, gain: Any, seconds: float = 10, informed: bool = True, dt: float = DT
+def track(
+    model: kc.ContinuousModel,
+    fitted: kc.Generator,
+    gain: Any,
+    radius: float = 1,
+    seed: int = 0,
+    seconds: float = 10,
+    informed: bool = True,
+    dt: float = DT,
 ) -> tuple[Array, Array]:
     """True and estimated states, as (10 runs, time, 2). A gain of None is the open loop.
 
     The authors start the observer within 0.02 of the truth. Uninformed, it starts from zero.
     """
-    example, x, estimates = EXAMPLES[name], [], []
-    for start, offset in zip(disc(example.half_width, 10, [seed, 1]), disc(0.02, 10, [seed, 2])):
-        run = example.model.simulate(start, dt=dt, steps=round(seconds / dt) + 1)
-        observer = kc.LinearObserver(
-            generator(name, seed), gain, start + offset if informed else (0, 0)
-        )
-        x.append(run.x)
-        estimates.append(observer.run(run).x)
-    return np.array(x), np.array(estimates)
+    steps = round(seconds / dt) + 1
+    runs = [model.simulate(start, dt=dt, steps=steps) for start in disc(radius, 10, [seed, 1])]
+    estimates = [
+        kc.LinearObserver(fitted, gain, run.x[0] + offset if informed else (0, 0)).run(run).x
+        for run, offset in zip(runs, disc(0.02, 10, [seed, 2]))
+    ]
+    return np.array([run.x for run in runs]), np.array(estimates)
+
+
+def observe(
+    name: str, seed: int, gain: Any, seconds: float = 10, informed: bool = True, dt: float = DT
+) -> tuple[Array, Array]:
+    """`track` for one of the examples."""
+    model, radius = EXAMPLES[name].model, EXAMPLES[name].half_width
+    return track(model, generator(name, seed), gain, radius, seed, seconds, informed, dt)
 
 
 @functools.cache

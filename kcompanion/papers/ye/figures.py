@@ -14,10 +14,11 @@ from .experiment import (
     EXAMPLES,
     VAN_DER_POL,
     generator,
-    limit_cycle_design,
+    mode_set_aside,
     observe,
     samples,
     solver_gain,
+    track,
 )
 
 
@@ -82,12 +83,17 @@ def fig3() -> Figure:
     return _stable("B", gains, 1, " (h)")
 
 
-def fig4() -> Figure:
+def fig4(model: kc.ContinuousModel = VAN_DER_POL) -> Figure:
     figure, axes = panels(2, 2, height=5.8)
-    for top, bottom, name, letters in zip(
-        axes[:2], axes[2:], ("degree 4", "degree 8"), ("ac", "bd")
-    ):
-        x, estimate = observe(name, 0, limit_cycle_design(name, 0))
+    data = model.sample(samples("degree 4", 0)["x"])
+    for top, bottom, degree, letters in zip(axes[:2], axes[2:], (4, 8), ("ac", "bd")):
+        fitted, name = kc.gedmd(kc.Monomials(2, degree), **data), f"degree {degree}"
+        try:
+            design = kc.l2_design(mode_set_aside(fitted) if degree == 8 else fitted)
+        except kc.InfeasibleError:  # A reader's model may hide more than one mode.
+            top.set_title(f"({letters[0]}) {name}: no design")
+            continue
+        x, estimate = track(model, fitted, design)
         _portrait(top, f"({letters[0]}) {name}", x, estimate)
         bottom.semilogy(
             np.arange(x.shape[1]) * DT, np.linalg.norm(x - estimate, axis=2).T, color=PINK, lw=0.6
@@ -98,30 +104,22 @@ def fig4() -> Figure:
     return legend(figure)
 
 
-def data() -> Figure:
-    figure, (ax,) = panels(height=3.4)
-    given = samples("degree 4", 0, 250)
-    ax.quiver(*given["x"].T, *given["xdot"].T, color=GREY, angles="xy", width=0.003)
-    ax.plot(*VAN_DER_POL.simulate((0.05, 0), dt=DT, steps=3000).x.T, color="black", lw=1)
-    ax.set(xlabel="$x_1$", ylabel="$x_2$")
-    return figure
-
-
-def stochastic_error(counts: Any, errors: Any) -> Figure:
-    """``errors`` is (seeds, counts)."""
-    figure, (ax,) = panels(height=3.2)
-    low, median, high = np.quantile(errors, [0.05, 0.5, 0.95], axis=0)
-    ax.fill_between(counts, low, high, color=PINK, alpha=0.3, label="5–95%")
-    ax.loglog(counts, median, "o-", color=PINK, label="Median")
-    ax.loglog(
-        counts,
-        median[-1] * np.sqrt(counts[-1] / np.array(counts)),
-        "--",
-        color="black",
-        lw=1,
-        label=r"$1/\sqrt{M}$",
-    )
-    ax.set(xlabel="samples $M$", ylabel=r"$\|A_M - A_\infty\|$")
+def sector() -> Figure:
+    """The idea in one dimension: ẋ = −x − x³, with x as the whole dictionary."""
+    figure, (left, right) = panels(1, 2, height=3.4)
+    x, seen = np.linspace(-1.3, 1.3, 201), np.linspace(-1, 1, 24)
+    fitted = kc.gedmd(kc.Monomials(1, 1), seen, -seen - seen**3, seen)
+    A, bound = fitted.A[0, 0], fitted.sector_bound
+    for ax, taken in (left, 0), (right, A):
+        line = (A - taken) * x
+        ax.fill_between(
+            x, line - bound * x, line + bound * x, color=PINK, alpha=0.25, lw=0, label="Sector"
+        )
+        ax.plot(x, line, "--", color=PINK, lw=1.8, label="Linear fit")
+        ax.plot(x, -x - x**3 - taken * x, color=GREY, lw=1.2, label="Unknown system")
+        ax.plot(seen, -seen - seen**3 - taken * seen, "o", color="black", ms=3, label="Samples")
+    left.set(title="Fit a line", xlabel="state $x$", ylabel=r"rate $\dot x$")
+    right.set(title="Bound what it misses", xlabel="state $x$", ylabel="remainder $r$")
     return legend(figure)
 
 
