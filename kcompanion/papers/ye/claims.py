@@ -8,6 +8,7 @@ import numpy as np
 import kcompanion as kc
 
 from ...core.checks import Array
+from ...gains.riccati import optimal_gain
 from ..claims import EXACT, Between, Claim, Control, Experiment, Near, Reading, measure_all
 from ..systems import rms
 from .errata import HALF, WEIGHT
@@ -86,8 +87,8 @@ def _reactors(trust: float, seed: int) -> dict[str, float]:
 
 
 def _gain(rows: int, seed: int) -> dict[str, float]:
-    design = kc.l2_design(generator("degree 4", seed), weight=np.eye(rows, 14))
-    return {"gain-4": float(np.float64(design.optimal_gain))}
+    fitted = generator("degree 4", seed)
+    return {"gain-4": optimal_gain(fitted.A, fitted.C, np.eye(rows, 14))}
 
 
 def _limit_cycle(four: str, eight: str, seed: int) -> dict[str, float]:

@@ -72,7 +72,8 @@ def largest_rate(fitted: kc.Generator, factor: float = 1) -> float:
 
 def hidden_eigenvalue(fitted: kc.Generator) -> float:
     """The real part of the slow mode that y sees least."""
-    return (faintest_mode(fitted.A, fitted.C, rate=0.1) or (0j, 1.0))[0].real
+    mode, _ = faintest_mode(fitted.A, fitted.C, rate=0.1, scale=fitted.scale) or (0j, 1.0)
+    return mode.real
 
 
 def mode_set_aside(fitted: kc.Generator) -> kc.Generator:
