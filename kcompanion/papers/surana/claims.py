@@ -95,7 +95,8 @@ def _necessity(share: float | None, seed: int) -> dict[str, float]:
 
 
 def _scaling(variant: str, seed: int) -> dict[str, float]:
-    return {"scaling": design(SLOW, MU) is None and design(SLOW, MU, variant=variant) is not None}
+    found = design(SLOW, MU, variant=variant)
+    return {"scaling": found.l2_gain if found and design(SLOW, MU) is None else math.inf}
 
 
 def _truncation(sign: int, seed: int) -> dict[str, float]:
@@ -140,51 +141,68 @@ _WRONG, _SHRINKS = "entries that differ from SymPy's", "error at the end over th
 CLAIMS = [
     Claim(
         "eigenfunctions", "Section VIII",
-        "x₁, x₂ − αx₁² and x₁² are eigenfunctions, for ρ, μ and 2ρ", _WRONG, EXACT, _FORM, _ALPHA,
-    ),
-    Claim(
-        "modes", "Section VIII", "The state and the output have the printed modes",
+        "The example has the eigenfunctions x₁, x₂ − αx₁² and x₁², with eigenvalues ρ, μ and 2ρ",
         _WRONG, EXACT, _FORM, _ALPHA,
+        "Derived afresh, the functions and eigenvalues differ from these in {} entries.",
     ),
     Claim(
-        "bilinear", "(61)", "g = (1, 0) gives the printed bilinear form",
+        "modes", "Section VIII",
+        "The state and the output are linear in those three functions, with given coefficients",
         _WRONG, EXACT, _FORM, _ALPHA,
+        "Derived afresh, {} of the coefficients differ from the paper's.",
     ),
-    Claim("psi", "(62)", "g = (cos x₁, 0) gives the printed Ψ", _WRONG, EXACT, _FORM, _ALPHA),
     Claim(
-        "converges", "Fig. 1", "The observer from Raghavan's method converges",
+        "bilinear", "(61)", "With g = (1, 0), the lifted system is bilinear",
+        _WRONG, EXACT, _FORM, _ALPHA,
+        "Derived afresh, the input's term differs from the paper's bilinear one in {} entries.",
+    ),
+    Claim(
+        "psi", "(62)", "With g = (cos x₁, 0), the input's term is (1, −2αz₁, 2z₁) u cos z₁",
+        _WRONG, EXACT, _FORM, _ALPHA, "Derived afresh, the term differs from this in {} entries.",
+    ),
+    Claim(
+        "converges", "Fig. 1", "The observer with Raghavan's gain converges to the state",
         _SHRINKS, Between(below=0.01), _OBSERVER,
         Control("L with the wrong sign", partial(_observer, -1)),
+        "At t = 6 its error is {} times what it was at the start.",
     ),
     Claim(
-        "beats-open-loop", "Abstract", "The observer brings a benefit",
+        "beats-open-loop", "Abstract", "The example shows a benefit from the observer",
         "error at the end over the open loop's", Between(below=1), _OBSERVER,
         Control("L = 0", partial(_observer, 0)),
+        "At t = 6 its error is {} times that of a copy of the model that ignores the output.",
     ),
     Claim(
-        "bilinear-converges", "(53)", "The bilinear observer converges",
+        "bilinear-converges", "(53)", "A Kalman-like observer converges on a bilinear form",
         _SHRINKS, Between(below=0.01), _BILINEAR, Control("no input", partial(_bilinear, 0)),
+        "At t = 10 its error is {} times what it was at the start.",
     ),
     Claim(
-        "only-if", "After (49)", "The error is stable only if the LMI is feasible",
-        "where it is not: error in x₁ at the end over the first", Between(above=1), _NECESSITY,
+        "only-if", "After (49)", "The error is stable only if the LMI has a solution",
+        "where it has none: error in x₁ at the end over the first", Between(above=1), _NECESSITY,
         Control("Ψ = γz/2", partial(_necessity, 0.5)),
+        "In a case where it has none, the error in x₁ ends at {} times its first size.",
     ),
     Claim(
-        "scaling", "Section V-A", "A change of coordinates can make a design feasible",
-        "1 if only the scaled design exists", Between(above=0.5), _SCALING,
-        Control("no scaling", partial(_scaling, "")),
+        "scaling", "Section V-A", "A change of coordinates can make a design possible",
+        "the scaled design's loop gain, or ∞ unless it is the only design", Between(below=1),
+        _SCALING, Control("no scaling", partial(_scaling, "")),
+        "In a case with no design, scaling z gives a loop gain of {}, where a design needs less "
+        "than 1.",
     ),
     Claim(
         "truncation", "Section VII",
         "More terms make a truncated form accurate on a larger portion of the state space",
         "rise in the share of states where Δˣ is under 1%, from degree 3 to 7",
         Between(above=0), _TRUNCATION, _SUBTRACTED,
+        "From degree 3 to 7, the share of states that are read back to within 1% changes by {}.",
     ),
     Claim(
         "truncation-vanishes", "Section VII",
-        "Enough terms make the truncation error small, and not only locally",
+        "Enough terms make the truncation error small, and not only near the equilibrium",
         "largest Δˣ at degree 7 over that at degree 3", Between(below=1), _TRUNCATION, _SUBTRACTED,
+        "On a disc that nearly reaches the edge of the basin, the largest error at degree 7 is {} "
+        "times that at degree 3.",
     ),
 ]  # fmt: skip
 

@@ -44,11 +44,12 @@ def _index(form: Form) -> float:
 ERRATA = [
     Erratum(
         "Before (14)",
-        "L Re φ = σ Re φ + ω Im φ, L Im φ = ω Re φ − σ Im φ",
-        "L Re φ = σ Re φ − ω Im φ, L Im φ = ω Re φ + σ Im φ",
+        "d(Re φ)/dt = σ Re φ + ω Im φ, d(Im φ)/dt = ω Re φ − σ Im φ",
+        "d(Re φ)/dt = σ Re φ − ω Im φ, d(Im φ)/dt = ω Re φ + σ Im φ",
         "mending the second alone",
         "error on a linear spiral",
         _real_parts,
+        "As printed, the two rates are off by {} at a test point of a linear spiral.",
     ),
     Erratum(
         "(40), (61)",
@@ -57,6 +58,17 @@ ERRATA = [
         "φⱼ₋₁",
         "error in L_g T, for g = (0, x₁²)",
         _index,
+        "As printed, every mode multiplies the same eigenfunction, and the input's term is off by "
+        "{} at a test point.",
     ),
-    Erratum("(60)", "g(Cʰz)", "g(Cˣz)", "g(z)", "error in g₁ = cos(x₁ + x₂)", _argument),
+    Erratum(
+        "(60)",
+        "g(Cʰz)",
+        "g(Cˣz)",
+        "g(z)",
+        "error in g₁ = cos(x₁ + x₂)",
+        _argument,
+        "As printed, g is given the output in place of the state, and is off by {} at a test "
+        "point.",
+    ),
 ]

@@ -10,14 +10,20 @@ from scipy.linalg import expm
 import kcompanion as kc
 
 from ...core.checks import Array
-from ..systems import disc, errors, rms
+from ..display import warnings_ignored
+from ..systems import disc, rms
 from .experiment import lifting, x1, x2
 
 Lifting = Callable[[Array], Array]  # From rows of x to rows of z.
+Filter = Callable[[kc.Trajectory], Array]  # From a run to the rows of its estimate.
 
 DT, STEPS, SIGMA, DEGREES = 0.05, 160, 0.05, (1, 3, 5, 7, 9)
 MODEL = kc.ContinuousModel([x1, x2], [-x2, x1 - (1 - x1**2) * x2], [x1], R=SIGMA**2)
-METHODS = "Observer form", "Carleman", "Fitted"
+# (q, forgetting): a filter allows for its model's error by process noise, or by a fading memory.
+SETTINGS = (
+    *((q, 1.0) for q in (1e-9, 1e-7, 1e-5, 1e-3, 1e-1)),
+    *((1e-9, forgetting) for forgetting in (0.95, 0.9, 0.8, 0.7)),
+)
 SETTLED = slice(40, None)  # A filter is scored from t = 2, after a start-up that all share.
 
 
@@ -103,38 +109,51 @@ def _runs(radius: float, first_seed: int, count: int) -> list[kc.Trajectory]:
     ]
 
 
-def prediction_error(
-    method: str, degree: int, radius: float, seed: int = 0, count: int = 40
-) -> float:
+def prediction_error(method: str, degree: int, radius: float) -> float:
     """The RMSE of the linear model's forecast from the true initial state."""
     A, Cx, lift = linear_model(method, degree, radius)
-    model, runs = kc.LinearModel(expm(A * DT), Cx, Q=0, R=0), _runs(radius, seed, count)
+    model, runs = kc.LinearModel(expm(A * DT), Cx, Q=0, R=0), scored_runs(radius)
     forecasts = [model.simulate(lift(run.x[:1])[0], steps=STEPS).y for run in runs]
     return rms([np.linalg.norm(x - run.x, axis=1) for x, run in zip(forecasts, runs)])
 
 
-def _filter_error(
-    method: str, degree: int, radius: float, q: float, runs: list[kc.Trajectory]
-) -> float:
+def _filter(method: str, degree: int, radius: float, q: float, forgetting: float) -> Filter:
     if method == "EKF":
         variance = radius**2 / 4
-        ekf = kc.ExtendedKalmanFilter(MODEL.discretize(DT, q * variance), (0, 0), variance)
-        return rms([errors(ekf, run)[SETTLED] for run in runs])
+        ekf = kc.ExtendedKalmanFilter(
+            MODEL.discretize(DT, q * variance), (0, 0), variance, forgetting=forgetting
+        )
+        return lambda run: ekf.run(run.y).x
     # The prior and the process noise follow the lifted state's spread, which is the same choice
     # in any coordinates.
-    A, Cx, lift = linear_model(method, degree, radius)
-    z = lift(disc(radius, 4000, 1))
-    spread = z.T @ z / len(z)
-    kalman = kc.KalmanFilter(
-        kc.LinearModel(expm(A * DT), Cx[0], q * spread, SIGMA**2), 0 * z[0], spread
-    )
-    return rms(
-        [np.linalg.norm(kalman.run(run.y).x @ Cx.T - run.x, axis=1)[SETTLED] for run in runs]
-    )
+    A, Cx, _ = linear_model(method, degree, radius)
+    spread = _spread(method, degree, radius)
+    model = kc.LinearModel(expm(A * DT), Cx[0], q * spread, SIGMA**2)
+    kalman = kc.KalmanFilter(model, np.zeros(len(A)), spread, forgetting=forgetting)
+    return lambda run: kalman.run(run.y).x @ Cx.T
+
+
+@functools.cache
+def _spread(method: str, degree: int, radius: float) -> Array:
+    z = linear_model(method, degree, radius)[2](disc(radius, 4000, 1))
+    return z.T @ z / len(z)
+
+
+def score(estimate: Filter, runs: list[kc.Trajectory]) -> float:
+    return rms([np.linalg.norm(estimate(run) - run.x, axis=1)[SETTLED] for run in runs])
+
+
+@functools.cache
+def tuned_filter(method: str, degree: int, radius: float) -> Filter:
+    """A Kalman filter that knows only the disc, tuned on runs that are not scored."""
+    filters = [_filter(method, degree, radius, *setting) for setting in SETTINGS]
+    with warnings_ignored():
+        return min(filters, key=lambda estimate: score(estimate, _runs(radius, 1000, 20)))
+
+
+def scored_runs(radius: float) -> list[kc.Trajectory]:
+    return _runs(radius, 0, 40)
 
 
 def filter_error(method: str, degree: int, radius: float) -> float:
-    """The RMSE of a Kalman filter from no knowledge but the disc, with q tuned on other runs."""
-    tuning, levels = _runs(radius, 1000, 20), [10.0**power for power in range(-9, 0, 2)]
-    q = min(levels, key=lambda q: _filter_error(method, degree, radius, q, tuning))
-    return _filter_error(method, degree, radius, q, _runs(radius, 0, 40))
+    return score(tuned_filter(method, degree, radius), scored_runs(radius))
