@@ -32,10 +32,10 @@ def form(rho_value: float = RHO, mu_value: float = MU, bilinear: bool = False) -
 
 @functools.cache
 def bound(rho_value: float, mu_value: float, variant: str) -> Any:
+    if variant == "matrix":  # Ψ depends on z₁ alone.
+        return np.diag([bound(rho_value, mu_value, ""), 0, 0])
     scale = SCALE if variant == "scaled" else None
-    return kc.lipschitz_bound(
-        form(rho_value, mu_value), 1, 1, matrix=variant == "matrix", scale=scale
-    )
+    return kc.lipschitz_bound(form(rho_value, mu_value), 1, 1, scale=scale)
 
 
 @functools.cache
