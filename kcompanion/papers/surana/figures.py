@@ -41,7 +41,7 @@ def idea() -> Figure:
     """The plane of states, and the sheet in three dimensions onto which it is lifted."""
     figure, (plane, unused) = panels(1, 2, height=3.6, width_ratios=[2, 3])
     unused.remove()
-    space: Any = figure.add_subplot(plane.get_gridspec()[1], projection="3d", computed_zorder=False)
+    space: Any = figure.add_subplot(1, 2, 2, projection="3d", computed_zorder=False)
     chosen = form(-0.1, -1)
     lift, Cx = lifting(chosen), np.array(chosen.Cx, float)
     z1, z2 = np.meshgrid(np.linspace(-1.1, 1.1, 45), [-1.6, 1.6])
