@@ -1,4 +1,4 @@
-"""A rival that has the window but not the lifting: the EKF, restarted in every window."""
+"""Rivals with a short memory but no lifting: the EKF, restarted in every window or fading."""
 
 import functools
 
@@ -7,9 +7,9 @@ import numpy as np
 import kcompanion as kc
 
 from ..systems import errors, rms
-from .experiment import HORIZON, SCENARIOS, STEPS, prey_predator, training, truth
+from .experiment import HORIZON, SCENARIOS, STEPS, X0, prey_predator, training, truth
 
-ROWS = slice(100, STEPS, 5)  # Each costs a run of the EKF, so not every sample is scored.
+ROWS = slice(100, STEPS, 10)  # Each costs a run of the EKF, so not every sample is scored.
 TUNING_SEEDS = range(1000, 1003)
 
 
@@ -21,13 +21,25 @@ def _restarted(seed: int, scenario: str, width: float) -> float:
     return rms([errors(ekf, run[k + 1 - HORIZON : k + 1])[-1] for k in range(STEPS)[ROWS]])
 
 
+def _fading(seed: int, scenario: str, forgetting: float) -> float:
+    model = prey_predator(gamma=SCENARIOS[scenario])
+    ekf = kc.ExtendedKalmanFilter(model, X0, 0.0, forgetting=forgetting)
+    return rms(errors(ekf, truth(seed, scenario))[ROWS])
+
+
+RIVALS = {  # Each with the settings that are tried for it.
+    "EKF, fading": (_fading, [1, 0.995, 0.99, 0.98, 0.97, 0.96, 0.94, 0.92, 0.9, 0.85, 0.8]),
+    "EKF, restarted": (_restarted, [10 ** (power / 2) for power in range(-2, 6)]),
+}
+
+
 @functools.cache
-def best_width(scenario: str) -> float:
-    """To the nearest half decade, on other seeds."""
-    widths = [10 ** (power / 2) for power in range(-2, 6)]
-    return min(widths, key=lambda w: np.median([_restarted(s, scenario, w) for s in TUNING_SEEDS]))
+def best_setting(name: str, scenario: str) -> float:
+    """Chosen on other seeds."""
+    rival, settings = RIVALS[name]
+    return min(settings, key=lambda v: np.median([rival(s, scenario, v) for s in TUNING_SEEDS]))
 
 
-def restarted_score(seed: int, scenario: str) -> float:
+def rival_score(seed: int, scenario: str, name: str) -> float:
     """The RMSE on ``ROWS``."""
-    return _restarted(seed, scenario, best_width(scenario))
+    return RIVALS[name][0](seed, scenario, best_setting(name, scenario))

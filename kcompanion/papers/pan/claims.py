@@ -9,7 +9,7 @@ import kcompanion as kc
 from ..claims import EXACT, Between, Claim, Control, Experiment, Near, Reading, measure_all
 from ..errata import gap
 from .errata import REPEAT, SIGN
-from .experiment import FAULT, HORIZON, HORIZONS, RECURSIVE, inputs, lifted_model, score, truth
+from .experiment import FAULT, HORIZON, RECURSIVE, best_horizon, inputs, lifted_model, score, truth
 
 SEEDS = 30
 
@@ -19,8 +19,8 @@ def _linear(factor: float, seed: int) -> dict[str, float]:
     rng = np.random.default_rng([seed, 3])
     A, C = 0.9 * np.linalg.qr(rng.normal(size=(3, 3)))[0], rng.normal(size=(2, 3))
     model = kc.LinearModel(A, C, Q=0.1, R=1)
-    run = model.simulate(np.ones(3), steps=200, seed=rng)
-    lifted, Qv = kc.edmd(kc.Monomials(3, 1), [run]), [0.1 * factor] * 3 + [1, 1]
+    run, training = (model.simulate(np.ones(3), steps=steps, seed=rng) for steps in (200, 5000))
+    lifted, Qv = kc.edmd(kc.Monomials(3, 1), training), [0.1 * factor] * 3 + [1, 1]
     filtered = kc.KoopmanFIRFilter(lifted, 10, Qv=Qv).run(run.y).x
     return {"linear": gap(filtered[9:-1] @ A.T, kc.UnbiasedFIRPredictor(model, 10).run(run).x[10:])}
 
@@ -55,13 +55,14 @@ def _fault(scenario: str, seed: int, horizon: int = HORIZON) -> dict[str, float]
         return [score(seed, scenario, name, rows) for name in (horizon, "EKF B", "KKF B")]
 
     during, after = three(slice(FAULT.start, FAULT.stop)), three(slice(FAULT.stop, 700))
-    curve, (_, ekf, kkf) = [score(seed, scenario, h) for h in HORIZONS], three(None)
+    best, (_, ekf, kkf) = best_horizon(seed, scenario), three(None)
+    shortest, least, longest = (score(seed, scenario, h) for h in (10, best, 100))
     return {
         "negligible": max(three(slice(100, FAULT.start))),
         "fault": during[0] / min(during[1:]),
         "recovery": after[0] / min(after[1:]),
-        "valley": min(curve[0], curve[-1]) / min(curve),
-        "best-horizon": HORIZONS[np.argmin(curve)],
+        "valley": min(shortest, longest) / least,
+        "best-horizon": best,
         "alike": kkf / ekf,
     }
 
@@ -95,65 +96,94 @@ _NO_FAULT = Control("no fault, and the true noise levels", partial(_fault, "norm
 CLAIMS = [
     Claim(
         "linear", "Remark 4",
-        "On a linear system it is the minimum-variance unbiased FIR filter",
+        "On a linear system, the filter is the minimum-variance unbiased FIR filter",
         "relative difference of the estimates", EXACT, _LINEAR,
         Control("it is told twice the process noise", partial(_linear, 2)),
+        "On random linear systems, the relative difference between the two filters' estimates is "
+        "{}.",
     ),
     Claim(
         "prediction", "Fig. 2", "The lifted model's long prediction follows the state closely",
         "RMSE, against the sensor's noise", Between(below=0.04), _MODEL,
         Control("the run has the fault", partial(_prediction, "γ = 1/5")),
+        "Over 1,000 steps without measurements its RMS error is {}, where the sensor's noise is "
+        "0.04.",
     ),
     Claim(
-        "converge", "Fig. 3", "The EKF and the KKF converge from start B",
+        "converge", "Fig. 3",
+        "The EKF and the Koopman Kalman filter converge from a poor guess (start B)",
         "RMSE from k = 500, against the sensor's noise", Between(below=0.04),
         _STARTS, _STARTS_IN_FAULT,
+        "In the second half of the run the worse of the two errs by {}, where the sensor's noise "
+        "is 0.04.",
     ),
     Claim(
-        "ekf-fails", "Fig. 4", "The EKF does not converge from start C",
+        "ekf-fails", "Fig. 4",
+        "The EKF does not converge from a poor guess with too wide a covariance (start C)",
         "its RMSE from k = 500 over that of start A", Between(above=2), _STARTS,
         Control("start A for start C", partial(_starts, "normal", poor="EKF A")),
+        "In the second half of the run its error is {} times what it is from a perfect start.",
     ),
     Claim(
-        "ekf-best", "Fig. 4", "The EKF with a perfect start is best",
+        "ekf-best", "Fig. 4",
+        "Without a fault, the EKF with a perfect start is the most accurate",
         "its RMSE over the next best", Between(below=1), _NORMAL, _WITH_FAULT,
+        "Its error is {} times that of the next best filter.",
     ),
     Claim(
-        "falls", "Fig. 4", "The FIR filter's RMSE falls with the horizon",
+        "falls", "Fig. 4",
+        "Without a fault, the FIR filter's error falls as the horizon grows",
         "largest ratio between horizons 10 apart", Between(below=1), _NORMAL, _WITH_FAULT,
+        "At the least helpful step, ten more samples multiply the error by {}.",
     ),
     Claim(
-        "beats-kkf", "Fig. 4", "With a long horizon it beats the KKF from any start",
+        "beats-kkf", "Fig. 4",
+        "With a long horizon, the FIR filter beats the Koopman Kalman filter from any start",
         "RMSE at the longest horizon over the best KKF's", Between(below=1), _NORMAL, _SHORT,
+        "At the longest horizon its error is {} times that of the best-started Koopman Kalman "
+        "filter.",
     ),
     Claim(
-        "nears-ekf", "Fig. 4", "With a long horizon it approaches the EKF with a perfect start",
+        "nears-ekf", "Fig. 4",
+        "With a long horizon, the FIR filter approaches the EKF with a perfect start",
         "RMSE at the longest horizon over that EKF's", Between(below=1.5), _NORMAL, _SHORT,
+        "At the longest horizon its error is {} times that EKF's.",
     ),
     Claim(
         "negligible", "Fig. 5", "Before the fault, all three filters have negligible errors",
         "the worst RMSE on k = 100..299, against the sensor's noise", Between(below=0.04), _FAULT,
         Control("horizon 10", partial(_fault, "normal", horizon=10)),
+        "Once they have settled, the worst of the three errs by {}, where the sensor's noise is "
+        "0.04.",
     ),
     Claim(
-        "fault", "Fig. 5", "It is the most reliable of the three during the fault",
+        "fault", "Fig. 5",
+        "During the fault, the FIR filter is the most reliable of the three",
         "its RMSE then over the next best", Between(below=1), _FAULT, _NO_FAULT,
+        "During the fault its error is {} times that of the better of the other two.",
     ),
     Claim(
-        "recovery", "Fig. 5", "It recovers faster after the fault",
+        "recovery", "Fig. 5",
+        "After the fault, the FIR filter recovers much faster than the other two",
         "its RMSE on k = 501..699 over the next best", Between(below=1), _FAULT, _NO_FAULT,
+        "In the 200 samples after the fault its error is {} times that of the better of the other "
+        "two.",
     ),
     Claim(
         "valley", "Fig. 6", "With the fault, both short and long horizons do worse",
         "RMSE at the better end over the least", Between(above=1.1), _FAULT, _NO_FAULT,
+        "Horizons of 10 and 100 both err at least {} times as much as the best one.",
     ),
     Claim(
         "best-horizon", "Fig. 6", "With the fault, the best horizon is 31",
         "horizon of least RMSE", Near(31), _FAULT, _NO_FAULT,
+        "The error is least at a horizon of {} samples.",
     ),
     Claim(
-        "alike", "Fig. 6", "With the fault, the EKF and the KKF perform alike",
+        "alike", "Fig. 6",
+        "With the fault, the EKF and the Koopman Kalman filter perform alike",
         "ratio of their RMSEs from start B", Between(0.9, 1.1), _FAULT, _NO_FAULT,
+        "The Koopman Kalman filter's error is {} times the EKF's.",
     ),
 ]  # fmt: skip
 

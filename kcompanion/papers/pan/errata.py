@@ -111,27 +111,33 @@ def _unbiased(form: Form) -> float:
 
 
 SIGN = Erratum(
-    "(37a)", "+d·x₂", "−d·x₂", "a minus before e instead", "share of runs that blow up", _sign
-)
+    "(37a)", "+d·x₂", "−d·x₂", "a minus before e instead", "share of runs that blow up", _sign,
+    "As printed, predators multiply without prey, and the share of runs that blow up is {}.",
+)  # fmt: skip
 REPEAT = Erratum(
     "V-B", "x₁x₂³ among the fifth-degree terms", "x₁²x₂³", "x₁³x₂²",
     "rank that the regression lacks", _duplicate,
+    "As printed, a function is listed twice, so the regression's rank falls short by {}.",
 )  # fmt: skip
 ERRATA = [
     Erratum(
         "(12)", "exponent ℓ − 1 at the top right of Bℓ, Eℓ and Gℓ", "ℓ − 2, and so on down",
         "ℓ − 3", "relative error of the window's last state", _exponent,
+        "As printed, the window's last state is wrong by {} of its size.",
     ),
     Erratum(
         "(23a)", "Cℓ·J", "Cℓ·L", "the tangent of (21b)",
         "relative error of the first guess, without noise", _first_guess,
+        "As printed, the shapes do not fit, so the first guess is {}.",
     ),
     Erratum(
         "(27), (33)", "Λ·Gℓ beside Q_V", "Λ·Fℓ", "Fℓ without the sensor's noise",
         "relative error of the covariance", _noise_term,
+        "As printed, the shapes do not fit, so the error's covariance is {}.",
     ),
     Erratum(
-        "(30a)", "T·Aℓ", "T·Āℓ", "T·A", "relative error of the estimate, without noise", _unbiased
+        "(30a)", "T·Aℓ", "T·Āℓ", "T·A", "relative error of the estimate, without noise", _unbiased,
+        "As printed, the shapes do not fit, so the gain is {}.",
     ),
     SIGN,
     REPEAT,

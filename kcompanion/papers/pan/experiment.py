@@ -103,7 +103,6 @@ def estimator(seed: int, scenario: str, name: str | int) -> kc.Estimator:
 
 
 RECURSIVE = [f"{kind} {start}" for kind in ("EKF", "KKF") for start in STARTS]
-HORIZONS = [*range(10, 60), *range(60, 101, 10)]
 
 
 @functools.cache
@@ -116,3 +115,12 @@ def score(seed: int, scenario: str, name: str | int, rows: slice | None = None) 
     rows = rows or slice(1 if isinstance(name, str) else name, None)
     with np.errstate(over="ignore"):
         return float(np.sqrt(np.mean(error(seed, scenario, name)[rows] ** 2)))
+
+
+def best_horizon(seed: int, scenario: str) -> int:
+    """From 10 to 100. The RMSE has one valley, so each grid is laid around the best of the last."""
+    best = 50
+    for reach, step in (50, 10), (5, 5), (3, 1):
+        grid = (h for h in range(best - reach, best + reach + 1, step) if 10 <= h <= 100)
+        best = min(grid, key=lambda horizon: score(seed, scenario, horizon))
+    return best
