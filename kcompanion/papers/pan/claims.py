@@ -122,7 +122,7 @@ CLAIMS = [
         "The EKF does not converge from a poor guess with too wide a covariance (start C)",
         "its RMSE from k = 500 over that of start A", Between(above=2), _STARTS,
         Control("start A for start C", partial(_starts, "normal", poor="EKF A")),
-        "In the second half of the run its error is {} times what it is from a perfect start.",
+        "Late in the run, the ratio of its error to that from a perfect start is {}.",
     ),
     Claim(
         "ekf-best", "Fig. 4",
