@@ -31,7 +31,7 @@
       { ...below, x: [labels[index]], y: [data.scores[index]], mode: "markers",
         marker: { color: visible(data.colour), size: 13 } },
     ], {
-      height: 460, margin: { l: 10, r: 10, t: 10, b: 10 }, font: { color: ink, size: 13 },
+      height: 490, margin: { l: 10, r: 10, t: 50, b: 10 }, font: { color: ink, size: 13 },
       paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
       legend: { orientation: "h", x: 0.5, xanchor: "center", y: 1, yanchor: "bottom" },
       xaxis: axis(data.xlabel, { anchor: "y" }),

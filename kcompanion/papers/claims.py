@@ -99,7 +99,7 @@ class Claim(NamedTuple):
     rule: Near | Between
     experiment: Experiment
     control: Control
-    found: str = ""  # What we found, in a sentence with {} for the median. It gives no verdict.
+    found: str  # What we found, in a sentence with {} for the median. It gives no verdict.
 
 
 class Paper(Protocol):

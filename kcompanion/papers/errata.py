@@ -16,7 +16,7 @@ class Erratum(NamedTuple):
     control: str  # A wrong correction, which the check must refuse too.
     quantity: str  # What the check measures: zero if right, infinite if it cannot be evaluated.
     check: Callable[[Form], float]
-    effect: str = ""  # What the misprint does, in a sentence with {} for the printed form's check.
+    effect: str  # What the misprint does, in a sentence with {} for the printed form's check.
 
     def verify(self) -> tuple[float, float]:
         """The discrepancies of the printed form and the control, once all outcomes are sure."""

@@ -15,7 +15,7 @@ from kcompanion.papers import PAPERS, claims, display, errata, park, tables
 PACKAGES = {p: importlib.import_module(f"kcompanion.papers.{p}") for p in PAPERS}
 ERRATA = {f"{p} {e.where}": e for p, package in PACKAGES.items() for e in package.ERRATA}
 CLAIMS = {f"{p}-{c.id}": c for p, package in PACKAGES.items() for c in package.CLAIMS}
-MISPRINT = errata.Erratum("(1)", "", "", "", "", lambda form: form != "corrected")
+MISPRINT = errata.Erratum("(1)", "", "", "", "", lambda form: form != "corrected", "")
 
 
 @pytest.mark.parametrize("name", ERRATA)
@@ -65,6 +65,13 @@ def test_claims_experiments_and_readings_have_names_of_their_own(paper):
         assert len({r.setting for r in experiment.readings}) == len(experiment.readings)
 
 
+@pytest.mark.parametrize("paper", PAPERS)
+def test_every_sentence_of_the_tables_takes_its_number_from_a_measurement(paper):
+    package = PACKAGES[paper]
+    for sentence in [c.found for c in package.CLAIMS] + [e.effect for e in package.ERRATA]:
+        assert sentence.count("{}") == 1 and sentence.endswith("."), sentence
+
+
 def test_a_measurement_depends_on_the_seed_alone():
     first = pickle.loads(pickle.dumps(park.measure(1)))
     assert park.measure(2) != first == park.measure(1)
@@ -82,7 +89,9 @@ def judged(*rules, **second):
         claims.Reading(lambda seed: dict.fromkeys(ids, 100), "other", **second),
     )
     experiment, control = claims.Experiment("", readings), claims.Control("<i>", None)
-    own = [claims.Claim(i, "", "<b>", "", r, experiment, control) for i, r in zip(ids, rules)]
+    own = [
+        claims.Claim(i, "", "<b>", "", r, experiment, control, "<u>{}") for i, r in zip(ids, rules)
+    ]
     measure = functools.partial(claims.measure_all, own)
     return claims.evaluate(
         types.SimpleNamespace(__name__="x", SEEDS=20, CLAIMS=own, measure=measure)
@@ -105,7 +114,8 @@ def test_verdicts_follow_from_the_measurements(rule, verdict, measured):
     assert (result["verdict"], result["measured"], result["seeds"]) == (verdict, measured, 20)
     assert result["errata"] == ["(1)"] * (verdict == "corrected")
     html = tables.claims_table([result])._repr_html_()
-    assert "<b>" not in html and "<i>" not in html
+    assert not any(tag in html for tag in ("<b>", "<i>", "<u>"))
+    assert result["found"].startswith(f"<u>{measured}")
 
 
 def test_a_guess_is_consistent_at_best():

@@ -9,7 +9,17 @@ import kcompanion as kc
 from ..claims import EXACT, Between, Claim, Control, Experiment, Near, Reading, measure_all
 from ..errata import gap
 from .errata import REPEAT, SIGN
-from .experiment import FAULT, HORIZON, RECURSIVE, best_horizon, inputs, lifted_model, score, truth
+from .experiment import (
+    FAULT,
+    HORIZON,
+    RECURSIVE,
+    best_horizon,
+    inputs,
+    lifted_model,
+    misinformed,
+    score,
+    truth,
+)
 
 SEEDS = 30
 
@@ -67,6 +77,14 @@ def _fault(scenario: str, seed: int, horizon: int = HORIZON) -> dict[str, float]
     }
 
 
+def _noise(scenario: str, seed: int) -> dict[str, float]:
+    fir, *others = (
+        misinformed(seed, scenario, name) / misinformed(seed, "normal", name)
+        for name in (HORIZON, "EKF B", "KKF B")
+    )
+    return {"noise": fir / min(others)}
+
+
 _MENDED = SIGN, REPEAT
 _LINEAR = Experiment("a linear system", (Reading(partial(_linear, 1), "random linear systems"),))
 _MODEL = Experiment(
@@ -85,6 +103,13 @@ _FAULT = Experiment(
     (
         Reading(partial(_fault, "γ = 5"), "γ = 5, as printed", _MENDED),
         Reading(partial(_fault, "γ = 1/5"), "γ = 1/5, our guess", _MENDED, assumed=True),
+    ),
+)
+_NOISE = Experiment(  # The paper tests wrong noise levels only together with the fault.
+    "wrong noise levels alone",
+    tuple(
+        Reading(partial(_noise, gamma), f"{gamma}, no fault", _MENDED, assumed=True)
+        for gamma in ("γ = 5", "γ = 1/5")
     ),
 )
 
@@ -184,6 +209,13 @@ CLAIMS = [
         "With the fault, the EKF and the Koopman Kalman filter perform alike",
         "ratio of their RMSEs from start B", Between(0.9, 1.1), _FAULT, _NO_FAULT,
         "The Koopman Kalman filter's error is {} times the EKF's.",
+    ),
+    Claim(
+        "noise", "Section VI",
+        "The FIR filter is more robust to wrong noise levels than the other two",
+        "the growth of its RMSE over the lesser of theirs", Between(below=1), _NOISE,
+        Control("the true noise levels", partial(_noise, "normal")),
+        "Wrong noise levels multiply its error by {} times as much as the less affected rival's.",
     ),
 ]  # fmt: skip
 

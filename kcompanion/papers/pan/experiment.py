@@ -9,7 +9,7 @@ import sympy as sp
 import kcompanion as kc
 
 from ...core.checks import Array
-from ..systems import errors, run_with_fault
+from ..systems import errors, rms, run_with_fault
 
 NOMINAL = 0.25, 0.2, 0.95, 0.55, 1.1, 0.1  # a, b, c, d, e and the sample time.
 FAULTY = 0.15, 0.1, 1.15, 0.35, 1.3, 0.12
@@ -115,6 +115,12 @@ def score(seed: int, scenario: str, name: str | int, rows: slice | None = None) 
     rows = rows or slice(1 if isinstance(name, str) else name, None)
     with np.errstate(over="ignore"):
         return float(np.sqrt(np.mean(error(seed, scenario, name)[rows] ** 2)))
+
+
+@functools.cache
+def misinformed(seed: int, scenario: str, name: str | int) -> float:
+    """The RMSE from k = 100 with a scenario's noise levels, on the run that has no fault."""
+    return rms(errors(estimator(seed, scenario, name), truth(seed, "normal"))[100:])
 
 
 def best_horizon(seed: int, scenario: str) -> int:
