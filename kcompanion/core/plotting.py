@@ -20,6 +20,8 @@ COLOURS = {
     "Unbiased FIR": SKY,
     "EKF": ORANGE,
     "Kalman": ORANGE,
+    "Fading EKF": RED,
+    "Restarted EKF": WINE,
     "UKF": WINE,
     "Robust Kalman": WINE,
     "Koopman Kalman": GREEN,
@@ -28,6 +30,7 @@ COLOURS = {
     "Observer form": INDIGO,
     "Bilinear": GREEN,
     "gEDMD": PINK,
+    "gEDMD, Kalman": PINK,
     "Open loop": GREY,
 }
 

@@ -16,61 +16,49 @@ from ..park import experiment as park
 from ..systems import run_with_fault
 
 STEPS, FAULT, OUTAGE = 600, range(250, 350), range(320, 350)
+SCORED = slice(105, STEPS, 10)  # Each row costs the restarted EKF a run, so not all are scored.
 CONDITIONS = "nominal", "bad guess", "fault", "noisier sensor", "dropouts"
+ENGINE_FAULT = 0.02
+
+Model = kc.DiscreteModel | kc.LinearModel
 
 
 class Arena(NamedTuple):
     continuous: kc.ContinuousModel
     dt: float
-    discrete: Any  # Takes a factor on Q, and whether the fault is on.
-    x0: Any  # The estimators' guess. The true start is drawn around it, with deviation `doubt`.
-    doubt: float
-    bad_guess: Any
-    box: Any  # The training runs start in it.
+    nominal: Model
+    faulty: Model
+    G: Array  # Its columns pick the equations that the fault changes. Every method is told.
+    x0: tuple[float, ...]  # The estimators' guess. The true start is drawn around it,
+    doubt: float  # with this deviation.
+    bad_guess: tuple[float, ...]
+    box: tuple[list[float], list[float]]  # The training runs start in it.
     dictionary: kc.Dictionary
-    G: Any  # Where the predictive filter may put the model error.
     form: dict[str, Any] | None  # The options of its observer form, if it has one.
 
 
-def _sampled(models: Any, dt: float, Q: Any) -> Any:
-    return functools.cache(
-        lambda q=1.0, faulty=False: models[faulty].discretize(dt, q * np.array(Q))
-    )
-
-
 def _prey_predator() -> Arena:
-    @functools.cache
-    def discrete(q: float = 1.0, faulty: bool = False) -> kc.DiscreteModel:
-        m = pan.prey_predator(pan.FAULTY if faulty else pan.NOMINAL)
-        return kc.DiscreteModel(m.x, m.f, m.h, q * m.Q, m.R, m.u, w=m.w)
-
+    nominal, faulty = pan.prey_predator(pan.NOMINAL), pan.prey_predator(pan.FAULTY)
     a, b, c, d, e = map(sp.nsimplify, pan.NOMINAL[:5])
     x1, x2, u = sp.symbols("x1 x2 u")
     f = [a * x1 - b * x1**2 - c * x1 * x2, e * x1 * x2 - d * x2 + u]
-    continuous = kc.ContinuousModel([x1, x2], f, [x1 + x2], [u], discrete().R)
-    form = {"truncate": 3, "about": [d / e, (a - b * d / e) / c]}
-    box = [0.2, 0.05], [0.9, 0.5]
     return Arena(
-        continuous, 0.1, discrete, pan.X0, 0.02, (0.5, 0.5), box, pan.dictionary(), np.eye(2), form
-    )
+        kc.ContinuousModel([x1, x2], f, [x1 + x2], [u], nominal.R), 0.1, nominal, faulty,
+        G=np.eye(2), x0=pan.X0, doubt=0.02, bad_guess=(0.5, 0.5),
+        box=([0.2, 0.05], [0.9, 0.5]), dictionary=pan.dictionary(),
+        form={"truncate": 3, "about": [d / e, (a - b * d / e) / c]},
+    )  # fmt: skip
 
 
 def _spring() -> Arena:
     models = crassidis.spring(), crassidis.spring((10, 0.5, 3))
-    discrete, box = _sampled(models, 0.1, [0, 1e-8]), ([-0.2, -0.15], [0.2, 0.15])
-    # The damping x₂|x₂| has no Taylor series, so there is no observer form.
+    nominal, faulty = (model.discretize(0.1, [0, 1e-8]) for model in models)
     return Arena(
-        models[0],
-        0.1,
-        discrete,
-        crassidis.X0,
-        0.005,
-        (0.1, -0.1),
-        box,
-        kc.Monomials(2, 5, odd=True),
-        [0, 1],
-        None,
-    )
+        models[0], 0.1, nominal, faulty,
+        G=np.array([[0.0], [1]]), x0=crassidis.X0, doubt=0.005, bad_guess=(0.1, -0.1),
+        box=([-0.2, -0.15], [0.2, 0.15]), dictionary=kc.Monomials(2, 5, odd=True),
+        form=None,  # The damping x₂|x₂| has no Taylor series.
+    )  # fmt: skip
 
 
 def _van_der_pol() -> Arena:
@@ -79,40 +67,23 @@ def _van_der_pol() -> Arena:
         kc.ContinuousModel([x1, x2], [x2, mu * (1 - 9 * x1**2) * x2 - x1], [x2], R=0.02**2)
         for mu in (0.5, 2.0)
     ]
-    discrete, box = _sampled(models, 0.05, 1e-6), ([-1, -1], [1, 1])
+    nominal, faulty = (model.discretize(0.05, 1e-6) for model in models)
     return Arena(
-        models[0],
-        0.05,
-        discrete,
-        (0.3, 0.4),
-        0.02,
-        (-0.6, -0.3),
-        box,
-        kc.Monomials(2, 7, odd=True),
-        [0, 1],
-        {"truncate": 5},
-    )
+        models[0], 0.05, nominal, faulty,
+        G=np.array([[0.0], [1]]), x0=(0.3, 0.4), doubt=0.02, bad_guess=(-0.6, -0.3),
+        box=([-1, -1], [1, 1]), dictionary=kc.Monomials(2, 7, odd=True), form={"truncate": 5},
+    )  # fmt: skip
 
 
 def _f404() -> Arena:
-    def discrete(q: float = 1.0, faulty: bool = False) -> kc.LinearModel:
-        m = park.f404(park.QUIET, 0.02 * faulty)
-        return kc.LinearModel(m.A, m.C, q * m.Q, m.R, G=m.G)
-
-    x, model = sp.Matrix(sp.symbols("x1:4")), discrete()
-    continuous = kc.ContinuousModel(x, sp.Matrix(logm(model.A).round(6)) * x, x[:2], R=model.R)
+    nominal, faulty = park.f404(park.QUIET), park.f404(park.QUIET, ENGINE_FAULT)
+    x = sp.Matrix(sp.symbols("x1:4"))
+    f = sp.Matrix(logm(nominal.A).round(6)) * x
     return Arena(
-        continuous,
-        1.0,
-        discrete,
-        (0, 0, 0),
-        0.1,
-        (2, -2, 2),
-        ([-1] * 3, [1] * 3),
-        kc.Monomials(3, 1),
-        np.eye(3),
-        {},
-    )
+        kc.ContinuousModel(x, f, x[:2], R=nominal.R), 1.0, nominal, faulty,
+        G=np.eye(3), x0=(0, 0, 0), doubt=0.1, bad_guess=(2, -2, 2),
+        box=([-1, -1, -1], [1, 1, 1]), dictionary=kc.Monomials(3, 1), form={},
+    )  # fmt: skip
 
 
 _BUILDERS = {
@@ -135,8 +106,8 @@ def truth(system: str, condition: str, seed: int) -> kc.Trajectory:
     place, rng = arena(system), np.random.default_rng([seed, 0])
     x0 = place.x0 + place.doubt * rng.normal(size=len(place.x0))
     u = pan.inputs(STEPS) if place.continuous.u else None
-    during = place.discrete(1.0, condition == "fault")
-    run = run_with_fault(place.discrete(), during, x0, u, STEPS, FAULT, [seed, 1])
+    during = place.faulty if condition == "fault" else place.nominal
+    run = run_with_fault(place.nominal, during, x0, u, STEPS, FAULT, [seed, 1])
     if condition == "noisier sensor":  # Five times the deviation that the estimators assume.
         run.y += np.sqrt(24 * np.diag(during.R)) * rng.normal(size=run.y.shape)
     if condition == "dropouts":
@@ -151,7 +122,7 @@ def training(system: str) -> list[kc.Trajectory]:
     place, rng, runs = arena(system), np.random.default_rng(2000), []
     for _ in range(200):
         u = rng.uniform(-0.02, 0.02, 300) if place.continuous.u else None
-        runs.append(place.discrete().simulate(rng.uniform(*place.box), u, steps=300, seed=rng))
+        runs.append(place.nominal.simulate(rng.uniform(*place.box), u, steps=300, seed=rng))
     return runs
 
 

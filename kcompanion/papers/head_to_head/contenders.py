@@ -1,43 +1,35 @@
-"""The methods, each with the eight settings from which its tuning chooses."""
+"""The methods, built from what all of them are told: the model or its runs, Q, R and G."""
 
+import copy
+import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 
 import kcompanion as kc
 
+from ...core.checks import Array
 from ...models.discrete import equations
-from .arenas import arena, training
+from .arenas import ENGINE_FAULT, SCORED, Model, arena, training
+from .restarted import Restarted
+from .settings import GRIDS, Setting
 
-_FACTORS = 0.3, 1, 3, 10, 30, 100, 1000, 10_000  # On the true process noise.
-_HORIZONS = 3, 4, 6, 10, 16, 25, 50, 100
-
-SETTINGS: dict[str, tuple[str, Any]] = {
-    "EKF": ("Q × {}", _FACTORS),
-    "UKF": ("Q × {}", _FACTORS),
-    "Koopman Kalman": ("Q × {}", _FACTORS),
-    "Koopman FIR": (
-        "horizon {0[0]}, Q × {0[1]}",
-        [(h, q) for h in (12, 25, 50, 100) for q in (1, 30)],
-    ),
-    "Predictive": ("W = {} × its natural size", (0.3, 1, 3, 10, 30, 100, 300, 3000)),
-    "Observer form": ("Q × {}", (1, 10, 100, 1000, 1e4, 1e5, 1e6, 1e7)),
-    "gEDMD": ("margin {}", (0.03, 0.1, 0.3, 1, 3, 10, 30, 100)),
-    "Kalman predictor": ("Q × {}", _FACTORS),
-    "Stationary FIR": ("horizon {}", _HORIZONS),
-    "Unbiased FIR": ("horizon {}", _HORIZONS),
-    "Robust Kalman": ("δ = {}", (0.001, 0.002, 0.004, 0.007, 0.01, 0.013, 0.016, 0.019)),
-}
-PREDICTORS = tuple(SETTINGS)[-4:]
+PREDICTORS = tuple(GRIDS)[-4:]
+GUESSLESS = "Restarted EKF", "Restarted UKF", "Koopman FIR", "Unbiased FIR"
 
 
 def methods(system: str) -> list[str]:
     place = arena(system)
-    unfit = set() if isinstance(place.discrete(), kc.LinearModel) else set(PREDICTORS)
-    unfit |= {"gEDMD"} if place.continuous.u else set()
+    unfit = set() if isinstance(place.nominal, kc.LinearModel) else set(PREDICTORS)
+    unfit |= {"gEDMD, L²", "gEDMD, Kalman"} if place.continuous.u else set()
     unfit |= {"Observer form"} if place.form is None else set()
-    return [method for method in SETTINGS if method not in unfit]
+    unfit |= {"Restarted UKF"}  # It is slow, and serves only to explain the restarted EKF.
+    return [method for method in GRIDS if method not in unfit]
+
+
+@functools.cache
+def _states(system: str) -> Array:
+    return np.vstack([run.x[::10] for run in training(system)])
 
 
 @functools.cache
@@ -47,8 +39,7 @@ def _lifted(system: str) -> kc.LiftedModel:
 
 @functools.cache
 def _generator(system: str) -> kc.Generator:
-    points = np.vstack([run.x[::10] for run in training(system)])
-    return kc.gedmd(arena(system).dictionary, **arena(system).continuous.sample(points))
+    return kc.gedmd(arena(system).dictionary, **arena(system).continuous.sample(_states(system)))
 
 
 @functools.cache
@@ -56,67 +47,124 @@ def _form(system: str) -> kc.ObserverForm:
     return kc.observer_form(arena(system).continuous, **(arena(system).form or {}))
 
 
-def _scaled_noise(system: str, factor: float) -> Any:
-    """The covariance of v, with its process part multiplied."""
-    model = arena(system).discrete()
-    return np.append(factor * np.diag(model.Q), np.diag(model.R))
-
-
 @functools.cache
-def _noise_in_z(system: str) -> tuple[Any, Any]:
-    """M0 and V: the state's prior and noise, through the transform's slope on the training runs."""
-    place, form, model = arena(system), _form(system), arena(system).discrete()
-    points = np.vstack([run.x[::30] for run in training(system)])
-    lifting = kc.Dictionary(form.model.x, [*form.model.x, *form.transform.evalf()])
-    slopes = lifting.jacobian(points)[:, len(place.x0) :]
-    reach = slopes @ (
-        model.G if isinstance(model, kc.LinearModel) else equations(model)[0].noise_gain
-    )
-    return np.mean(slopes @ slopes.mT, axis=0) * place.doubt**2, np.mean(
-        reach @ model.Q @ reach.mT, axis=0
-    ) / place.dt
+def _slopes(system: str, of_form: bool) -> Array:
+    """Of the dictionary or of the observer form's transform, at the training states."""
+    points = _states(system)[::3]
+    if not of_form:
+        return arena(system).dictionary.jacobian(points)
+    x, transform = _form(system).model.x, _form(system).transform.evalf()
+    return kc.Dictionary(x, [*x, *transform]).jacobian(points)[:, len(x) :]
 
 
-@functools.cache
-def build(system: str, method: str, setting: Any, misled: bool = False) -> kc.Estimator:
+def _lift(system: str, covariance: Array, of_form: bool = False) -> Array:
+    """A covariance of the state, as one of the lifted state."""
+    slopes = _slopes(system, of_form)
+    return np.tensordot(slopes @ covariance, slopes, axes=([0, 2], [0, 2])) / len(slopes)
+
+
+def _noise_gain(model: Model) -> Array:
+    return model.G if isinstance(model, kc.LinearModel) else equations(model)[0].noise_gain
+
+
+def _aimed_noise(system: str, setting: Setting) -> Array:
     place = arena(system)
-    x0, P0, dt = place.bad_guess if misled else place.x0, place.doubt**2, place.dt
-    match method:
-        case "EKF":
-            return kc.ExtendedKalmanFilter(place.discrete(setting), x0, P0)
-        case "UKF":
-            return kc.UnscentedKalmanFilter(place.discrete(setting), x0, P0)
-        case "Koopman Kalman":
-            return kc.KoopmanKalmanFilter(
-                _lifted(system), x0, P0, Qv=_scaled_noise(system, setting)
-            )
-        case "Koopman FIR":
-            return kc.KoopmanFIRFilter(
-                _lifted(system), setting[0], Qv=_scaled_noise(system, setting[1])
-            )
-        case "Predictive":
-            degree = kc.PredictiveFilter(
-                place.continuous, place.G, 1, x0
-            ).expansion.relative_degree[0]
-            natural = (dt**degree / degree) ** 2 / place.discrete().R[0, 0]
-            return kc.PredictiveFilter(place.continuous, place.G, setting * natural, x0, dt)
-        case "Observer form":
-            M0, V = _noise_in_z(system)
-            return kc.BilinearObserver(
-                _form(system), x0, dt, M0=M0, V=setting * V, W=place.discrete().R * dt
-            )
-        case "gEDMD":
-            return kc.LinearObserver(
-                _generator(system), kc.l2_design(_generator(system), margin=setting), x0, dt
-            )
-        case "Kalman predictor":
-            return kc.KalmanPredictor(place.discrete(setting), x0, P0)
-        case "Stationary FIR":
-            return kc.StationaryFIRPredictor(place.discrete(), setting, x0=x0)
-        case "Unbiased FIR":
-            return kc.UnbiasedFIRPredictor(place.discrete(), setting)
-    model, faulty = place.discrete(), place.discrete(1.0, True)
-    share = setting / 0.02
-    return kc.RobustKalmanPredictor(
-        model, share * (faulty.A - model.A), H2=share * (faulty.C - model.C), x0=x0
+    return setting.aimed * place.nominal.R[0, 0] * place.G @ place.G.T
+
+
+def process_noise(system: str, setting: Setting) -> Array:
+    """The covariance that a setting adds to the state at each step."""
+    model = arena(system).nominal
+    gain = _noise_gain(model)
+    return setting.scale * gain @ model.Q @ gain.T + _aimed_noise(system, setting)
+
+
+@functools.cache
+def _model(system: str, noise: Setting) -> Model:
+    model, Q = copy.copy(arena(system).nominal), process_noise(system, noise)
+    if isinstance(model, kc.LinearModel):
+        return kc.LinearModel(model.A, model.C, Q, model.R)
+    inverse = np.linalg.inv(_noise_gain(model))
+    model.Q = inverse @ Q @ inverse.T
+    return model
+
+
+@functools.cache
+def _lifted_model(system: str, noise: Setting) -> kc.LiftedModel:
+    """The aimed noise enters as the learnt noise does: through the dictionary's mean slope."""
+    lifted, model = _lifted(system), arena(system).nominal
+    slope = _slopes(system, False).mean(axis=0)
+    return dataclasses.replace(
+        lifted,
+        Qv=np.diag(np.append(noise.scale * np.diag(model.Q), np.diag(model.R))),
+        Rx=lifted.Rx + slope @ _aimed_noise(system, noise) @ slope.T,
     )
+
+
+@functools.cache
+def _l2_gain(system: str, margin: float) -> Array:
+    """The design depends on units, so it is made for states of size 1 and then scaled back."""
+    place, size = arena(system), np.abs(_states(system)).max(axis=0)
+    samples = place.continuous.sample(_states(system))
+    scaled = kc.gedmd(place.dictionary, samples["x"] / size, samples["xdot"] / size, samples["y"])
+    return place.dictionary([size]).T * kc.l2_design(scaled, margin=margin).L
+
+
+def _kalman_gain(system: str, noise: Setting, tau: float) -> Array:
+    """Exact rates hold no process noise, so its density joins the remainder's."""
+    generator, place = _generator(system), arena(system)
+    Q = tau * generator.Q + _lift(system, process_noise(system, noise)) / place.dt
+    return kc.kalman_design(dataclasses.replace(generator, Q=Q), place.nominal.R * place.dt).L
+
+
+@functools.cache
+def _natural_weight(system: str) -> float:
+    """The W with which the predictive filter closes half of each miss."""
+    place = arena(system)
+    expansion = kc.PredictiveFilter(place.continuous, place.G, 1, place.x0).expansion
+    degree = expansion.relative_degree[0]
+    return (place.dt**degree / degree) ** 2 / place.nominal.R[0, 0]
+
+
+@functools.cache
+def build(
+    system: str, method: str, setting: Setting, misled: bool = False
+) -> kc.Estimator | Restarted:
+    place, noise, knob = arena(system), setting._replace(knob=None), setting.knob or 0
+    x0, P0, dt = place.bad_guess if misled else place.x0, place.doubt**2, place.dt
+    model = _model(system, noise)
+    match method:
+        case "EKF" | "Fading EKF":
+            return kc.ExtendedKalmanFilter(model, x0, P0, forgetting=knob or 1)
+        case "UKF":
+            return kc.UnscentedKalmanFilter(model, x0, P0)
+        case "Restarted EKF" | "Restarted UKF":
+            kind = kc.ExtendedKalmanFilter if "EKF" in method else kc.UnscentedKalmanFilter
+            prior = _states(system).mean(axis=0), np.cov(_states(system).T)
+            return Restarted(kind(model, *prior), int(knob), SCORED)
+        case "Koopman Kalman":
+            return kc.KoopmanKalmanFilter(_lifted_model(system, noise), x0, P0)
+        case "Koopman FIR":
+            return kc.KoopmanFIRFilter(_lifted_model(system, noise), int(knob))
+        case "Predictive":
+            W = knob * _natural_weight(system)
+            return kc.PredictiveFilter(place.continuous, place.G, W, x0, dt)
+        case "Observer form":
+            M0 = _lift(system, P0 * np.eye(len(x0)), of_form=True)
+            V = _lift(system, process_noise(system, noise), of_form=True) / dt
+            return kc.BilinearObserver(_form(system), x0, dt, M0=M0, V=V, W=model.R * dt)
+        case "gEDMD, L²":
+            return kc.LinearObserver(_generator(system), _l2_gain(system, knob), x0, dt)
+        case "gEDMD, Kalman":
+            return kc.LinearObserver(_generator(system), _kalman_gain(system, noise, knob), x0, dt)
+    assert isinstance(model, kc.LinearModel) and isinstance(place.faulty, kc.LinearModel)
+    match method:
+        case "Kalman predictor":
+            return kc.KalmanPredictor(model, x0, P0)
+        case "Stationary FIR":
+            return kc.StationaryFIRPredictor(model, int(knob), x0=x0)
+        case "Unbiased FIR":
+            return kc.UnbiasedFIRPredictor(model, int(knob))
+    share = knob / ENGINE_FAULT
+    H1, H2 = share * (place.faulty.A - model.A), share * (place.faulty.C - model.C)
+    return kc.RobustKalmanPredictor(model, H1, H2=H2, x0=x0)

@@ -1,121 +1,105 @@
-"""Tune each method once per system, then score it on fresh seeds."""
+"""Tune each method on some seeds, then score it on others."""
 
 import functools
 import time
-from typing import Any, NamedTuple
+import warnings
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
 import kcompanion as kc
 
 from ...core.checks import Array
-from ...core.plotting import COLOURS, legend, panels
-from ..display import interval
 from ..systems import rms
-from .arenas import CONDITIONS, FAULT, OUTAGE, STEPS, spread, truth
-from .contenders import PREDICTORS, SETTINGS, build, methods
+from .arenas import CONDITIONS, FAULT, OUTAGE, SCORED, STEPS, spread, truth
+from .contenders import GUESSLESS, build
+from .settings import Setting, candidates
 
-SEEDS, TUNING_SEEDS, SCORED = range(30), range(1000, 1004), slice(100, None)
+SEEDS, TUNING_SEEDS = range(30), range(1000, 1003)
 EVENTS = {"bad guess": 0, "fault": FAULT.stop, "dropouts": OUTAGE.stop}
 
 
-def _error(system: str, method: str, setting: Any, condition: str, seed: int) -> Array:
+class Runs(NamedTuple):
+    """One row for each seed."""
+
+    errors: Array  # The length of the error at each sample.
+    rmse: Array
+    warned: Array  # Whether the library gave a warning or raised an error.
+
+
+def _run(
+    system: str, method: str, setting: Setting, condition: str, seed: int
+) -> tuple[Array, bool]:
     """A row that is not valid holds the last estimate, so that every method scores every row."""
     run = truth(system, condition, seed)
-    try:
-        estimate = build(system, method, setting, condition == "bad guess").run(run)
-    except (kc.DivergenceError, kc.InfeasibleError):
-        return np.full(STEPS, np.inf)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", kc.KcompanionWarning)
+        try:
+            estimate = build(system, method, setting, condition == "bad guess").run(run)
+        except (kc.DivergenceError, kc.InfeasibleError):
+            return np.full(STEPS, np.inf), True
     latest = np.maximum.accumulate(np.arange(STEPS) * estimate.valid)
     with np.errstate(over="ignore"):
-        return np.linalg.norm(estimate.x[latest] - run.x, axis=1)
+        error = np.linalg.norm(estimate.x[latest] - run.x, axis=1)
+    warned = any(found.category is kc.KcompanionWarning for found in caught)
+    return np.where(np.isnan(error), np.inf, error), warned
 
 
 @functools.cache
-def tuned(system: str, method: str) -> Any:
-    """The setting with the least geometric mean, over the conditions, of the median RMSE."""
-
-    def cost(setting: Any) -> float:
-        scores = [
-            [rms(_error(system, method, setting, c, s)[SCORED]) for s in TUNING_SEEDS]
-            for c in CONDITIONS
-        ]
-        return round(float(np.log(np.median(scores, axis=1).clip(max=1e9)).sum()), 6)
-
-    return min(SETTINGS[method][1], key=cost)
+def runs(system: str, method: str, setting: Setting, condition: str, seeds: range) -> Runs:
+    if condition == "bad guess" and method in GUESSLESS:
+        return runs(system, method, setting, "nominal", seeds)
+    errors, warned = zip(*(_run(system, method, setting, condition, seed) for seed in seeds))
+    return Runs(np.array(errors), np.array([rms(e[SCORED]) for e in errors]), np.array(warned))
 
 
-class Result(NamedTuple):
-    rmse: dict[str, Array]  # By condition, one per seed.
-    recovery: dict[str, float]  # The median, in samples.
-    diverged: int  # Runs that overflowed, or erred by over three times the state's spread.
+def cost(system: str, method: str, setting: Setting, conditions: tuple[str, ...]) -> float:
+    """The geometric mean of the RMSE on the tuning seeds, to digits that hold on any machine."""
+    rmse = [runs(system, method, setting, c, TUNING_SEEDS).rmse for c in conditions]
+    return float(f"{np.exp(np.log(np.minimum(rmse, 100 * spread(system))).mean()):.6g}")
 
 
 @functools.cache
-def _errors(system: str, method: str, setting: Any, condition: str) -> Array:
-    return np.array([_error(system, method, setting, condition, seed) for seed in SEEDS])
+def tuned(system: str, method: str, conditions: tuple[str, ...] = CONDITIONS) -> Setting:
+    return min(candidates(system, method), key=lambda s: cost(system, method, s, conditions))
 
 
-def scores(system: str, method: str, setting: Any, condition: str) -> Array:
-    return np.array([rms(error[SCORED]) for error in _errors(system, method, setting, condition)])
+def scored(system: str, method: str, condition: str, forewarned: bool = False) -> Runs:
+    """With the setting tuned for all conditions, or if ``forewarned`` for this one alone."""
+    setting = tuned(system, method, (condition,)) if forewarned else tuned(system, method)
+    return runs(system, method, setting, condition, SEEDS)
 
 
-@functools.cache
-def result(system: str, method: str) -> Result:
-    setting = tuned(system, method)
-    errors = {c: _errors(system, method, setting, c) for c in CONDITIONS}
-    rmse = {c: scores(system, method, setting, c) for c in CONDITIONS}
-    typical = [np.median(scores(system, m, tuned(system, m), "nominal")) for m in methods(system)]
-    usual, recovery = 3 * np.median(typical), {}
-    for condition, event in EVENTS.items():
-        calm: Any = sliding_window_view(errors[condition][:, event:] < usual, 20, axis=1).all(
-            axis=2
-        )
-        recovery[condition] = float(
-            np.median(np.where(calm.any(axis=1), calm.argmax(axis=1), np.inf))
-        )
-    return Result(
-        rmse, recovery, int(sum((values > 3 * spread(system)).sum() for values in rmse.values()))
-    )
+def median(system: str, method: str, condition: str, forewarned: bool = False) -> float:
+    return float(np.median(scored(system, method, condition, forewarned).rmse))
+
+
+def ratio(system: str, method: str, rival: str, condition: str, forewarned: bool = False) -> Array:
+    """The RMSE over the rival's, seed by seed."""
+    ours, theirs = (scored(system, m, condition, forewarned).rmse for m in (method, rival))
+    return ours / theirs
+
+
+def recovery(system: str, method: str, condition: str) -> float:
+    """The median number of samples from the event until the error stays near the method's usual."""
+    usual = 3 * median(system, method, "nominal")
+    small = scored(system, method, condition).errors[:, EVENTS[condition] :] < usual
+    calm = np.asarray(sliding_window_view(small, 20, axis=1).all(axis=2))
+    return float(np.median(np.where(calm.any(axis=1), calm.argmax(axis=1), np.inf)))
+
+
+def diverged(system: str, method: str, condition: str) -> Array:
+    """Which runs overflowed, or erred by over three times the state's spread."""
+    return scored(system, method, condition).rmse > 3 * spread(system)
 
 
 def microseconds(system: str, method: str) -> float:
-    estimator, run, times = (
-        build(system, method, tuned(system, method)),
-        truth(system, "nominal", 0),
-        [],
-    )
+    """For one estimate."""
+    estimator, run = build(system, method, tuned(system, method)), truth(system, "nominal", 0)
+    rows, times = len(run.y[SCORED]) if method == "Restarted EKF" else STEPS, []
     for _ in range(9):
         start = time.perf_counter()
         estimator.run(run)
         times.append(time.perf_counter() - start)
-    return 1e6 * min(times) / STEPS
-
-
-def figure(system: str) -> Figure:
-    names = methods(system)
-    drawing, axes = panels(2, 3, height=1.7 + 0.42 * len(names), sharex=True, sharey=True)
-    limit = spread(system)
-    for ax, condition in zip(axes, CONDITIONS):
-        for row, method in enumerate(names):
-            found = interval(result(system, method).rmse[condition])
-            median, low, high = np.clip(found, 0, 5 * limit)
-            colour = COLOURS.get(method, COLOURS["Kalman"])
-            ax.plot([low, high], [row, row], color=colour, lw=2)
-            if found[0] == median:
-                ax.plot(median, row, "s" if method in PREDICTORS else "o", color=colour, ms=5)
-            if found[2] > high:
-                ax.plot(high, row, ">", color=colour, ms=7)
-        ax.axvline(limit, color="black", ls=":", lw=1, label="The state's own spread")
-        ax.set_title(condition, fontsize="medium")
-    axes[0].set(
-        xscale="log", yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5)
-    )
-    axes[0].set_xlim(right=7 * limit)
-    axes[0].xaxis.set_minor_formatter("")
-    axes[2].tick_params(labelbottom=True)
-    axes[5].set_visible(False)
-    drawing.supxlabel("RMSE", fontsize="medium")
-    return legend(drawing)
+    return 1e6 * min(times) / rows

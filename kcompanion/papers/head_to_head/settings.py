@@ -1,0 +1,77 @@
+"""The candidate settings from which each method's tuning chooses."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Setting(NamedTuple):
+    """The process noise that a method assumes is ``scale`` Q + ``aimed`` R G Gᵀ."""
+
+    scale: float = 1.0
+    aimed: float = 0.0
+    knob: float | None = None  # The method's own.
+
+
+def _ladder(low: int, high: int) -> list[float]:
+    """1 and 3 times each power of ten from ``low`` to ``high``."""
+    return [float(f"{digit}e{power}") for power in range(low, high + 1) for digit in (1, 3)]
+
+
+def _noises(scales: Iterable[float], aimed: Iterable[float]) -> list[Setting]:
+    return [Setting(scale=s) for s in scales] + [Setting(aimed=a) for a in aimed]
+
+
+def _with_noise(*knobs: float) -> list[Setting]:
+    noises = _noises([0.3, 1], [0.003, 0.03, 0.3, 3])
+    return [noise._replace(knob=knob) for knob in knobs for noise in noises]
+
+
+def _without_noise(knobs: Iterable[float]) -> list[Setting]:
+    return [Setting(knob=knob) for knob in knobs]
+
+
+_NOISES, _WINDOWS = _noises(_ladder(-2, 2), _ladder(-4, 2)), _with_noise(12, 25, 50, 100)
+
+GRIDS: dict[str, tuple[str, list[Setting]]] = {  # The words for the knob, and the candidates.
+    "EKF": ("", _NOISES),
+    "UKF": ("", _NOISES),
+    "Fading EKF": ("λ = {}", _with_noise(0.9, 0.97, 0.99, 0.997)),
+    "Restarted EKF": ("horizon {}", _WINDOWS),
+    "Restarted UKF": ("horizon {}", _with_noise(100)),
+    "Koopman Kalman": ("", _NOISES),
+    "Koopman FIR": ("horizon {}", _WINDOWS),
+    "Predictive": ("weight {}", _without_noise(_ladder(-2, 5))),
+    "Observer form": ("", _NOISES),
+    "gEDMD, L²": ("margin {}", _without_noise(_ladder(-3, 2))),
+    "gEDMD, Kalman": ("τ = {}", _with_noise(0.001, 0.03, 1, 30)),
+    "Kalman predictor": ("", _NOISES),
+    "Stationary FIR": ("horizon {}", _WINDOWS),
+    "Unbiased FIR": ("horizon {}", _WINDOWS),
+    "Robust Kalman": ("δ = {}", _with_noise(0.001, 0.004, 0.015)),
+}
+
+
+def candidates(system: str, method: str) -> list[Setting]:
+    """The engine's two sensors make a long window with gaps slow, and it has no need of one."""
+    words, grid = GRIDS[method]
+    is_capped = system == "F-404" and words.startswith("horizon")
+    return [setting for setting in grid if not (is_capped and setting.knob == 100)]
+
+
+def at_edge(system: str, method: str, setting: Setting) -> bool:
+    """Whether the grid stops at this setting in some direction. The true Q is no edge."""
+    columns = zip(*candidates(system, method))
+    return any(
+        value != neutral and value in (min(column), max(column))
+        for value, neutral, column in zip(setting, Setting(), columns)
+    )
+
+
+def describe(system: str, method: str, setting: Setting) -> str:
+    words, grid = GRIDS[method]
+    parts = [words.format(f"{setting.knob:g}")] if words else []
+    if setting.aimed:
+        parts.append(f"Q + {setting.aimed:g} RGGᵀ")
+    elif any(other.aimed for other in grid):
+        parts.append("Q" if setting.scale == 1 else f"{setting.scale:g} Q")
+    return ", ".join(parts) + " †" * at_edge(system, method, setting)
