@@ -113,6 +113,7 @@ def _l2_gain(system: str, margin: float) -> Array:
 def _kalman_gain(system: str, noise: Setting, tau: float) -> Array:
     """Exact rates hold no process noise, so its density joins the remainder's."""
     generator, place = _generator(system), arena(system)
+    assert generator.Q is not None
     Q = tau * generator.Q + _lift(system, process_noise(system, noise)) / place.dt
     return kc.kalman_design(dataclasses.replace(generator, Q=Q), place.nominal.R * place.dt).L
 

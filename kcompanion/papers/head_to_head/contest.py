@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 import kcompanion as kc
 
@@ -25,7 +26,7 @@ class Runs(NamedTuple):
 
     errors: Array  # The length of the error at each sample.
     rmse: Array
-    warned: Array  # Whether the library gave a warning or raised an error.
+    warned: NDArray[np.bool_]  # Whether the library gave a warning or raised an error.
 
 
 def _run(
@@ -89,7 +90,7 @@ def recovery(system: str, method: str, condition: str) -> float:
     return float(np.median(np.where(calm.any(axis=1), calm.argmax(axis=1), np.inf)))
 
 
-def diverged(system: str, method: str, condition: str) -> Array:
+def diverged(system: str, method: str, condition: str) -> NDArray[np.bool_]:
     """Which runs overflowed, or erred by over three times the state's spread."""
     return scored(system, method, condition).rmse > 3 * spread(system)
 

@@ -83,5 +83,5 @@ def trade_off() -> Figure:
         ax.tick_params(labelsize=11)
     axes[-1].set_xlabel("nominal RMSE", size=12)
     for text in legend(figure, columns=3).legends[0].get_texts():
-        text.set_size(12)
+        text.set_fontsize(12)
     return figure
