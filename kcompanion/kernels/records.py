@@ -10,9 +10,10 @@ own table. An array takes one word for the distance to its data, then one for ea
 
 import dataclasses
 import functools
+import struct
 import typing
-from collections.abc import Iterator
-from typing import Annotated, Any, Generic, Protocol, TypeVar, dataclass_transform
+from collections.abc import Sequence
+from typing import Annotated, Any, Generic, NamedTuple, Protocol, TypeVar, dataclass_transform
 
 import numpy as np
 from llvmlite import binding, ir
@@ -32,6 +33,7 @@ MaskRows = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
 
 R = TypeVar("R")
 WORD, CACHE_LINE = 8, 64
+_WHOLE, _REAL = struct.Struct("q"), struct.Struct("d")
 
 
 class Function(Protocol):
@@ -96,87 +98,107 @@ def numba_type(cls: type) -> RecordType:
     return _layouts[cls]
 
 
-@functools.cache
 def _dtype(kind: types.Type) -> np.dtype:
     return np.dtype(getattr(kind, "dtype", kind).name)
 
 
-def _leaves(item: Any, start: int = 0) -> Iterator[tuple[str, int, types.Type, Any]]:
-    """The name, word, type and value of each field, nested records' too."""
-    layout = numba_type(type(item))
-    for name, kind in layout.fields.items():
-        if isinstance(kind, RecordType):
-            yield from _leaves(getattr(item, name), start + layout.places[name])
+class _Field(NamedTuple):
+    """What Python needs of a field. Numba's own types are slow to ask."""
+
+    name: str
+    word: int
+    dtype: np.dtype | None  # None for a nested record.
+    ndim: int  # 0 for a number.
+    is_function: bool
+
+
+@functools.cache
+def _fields(cls: type) -> list[_Field]:
+    layout = numba_type(cls)
+    return [
+        _Field(
+            name, layout.places[name], None if isinstance(kind, RecordType) else _dtype(kind),
+            getattr(kind, "ndim", 0), kind == _ADDRESS,
+        )
+        for name, kind in layout.fields.items()
+    ]  # fmt: skip
+
+
+def _table(item: object, words: list[Any], arrays: dict[int, NDArray]) -> None:
+    """Append a record's words, with no distances yet, and note its arrays by their words."""
+    for name, _, dtype, ndim, is_function in _fields(item.__class__):
+        value = getattr(item, name)
+        if dtype is None:
+            _table(value, words, arrays)
+        elif ndim:
+            array = arrays[len(words)] = np.ascontiguousarray(value, dtype)
+            if array.ndim != ndim:
+                raise TypeError(f"{name} must have {ndim} dimensions, got {array.shape}")
+            words += 0, *array.shape
+        elif is_function:
+            words.append(0 if value is None else value.address)
         else:
-            yield name, start + layout.places[name], kind, getattr(item, name)
+            words.append(_WHOLE.unpack(_REAL.pack(value))[0] if dtype.kind == "f" else int(value))
 
 
-def _aligned(size: int) -> NDArray[np.uint8]:
-    """Vector loads are faster from the start of a cache line."""
+def _aligned(size: int) -> tuple[NDArray[np.uint8], int]:
+    """A buffer and its address. Vector loads are faster from the start of a cache line."""
     room = np.zeros(size + CACHE_LINE, np.uint8)
-    return room[-room.ctypes.data % CACHE_LINE :][:size]
+    address = room.ctypes.data
+    skip = -address % CACHE_LINE
+    return room[skip : skip + size], address + skip
 
 
 class Packed(Generic[R]):
     """A record in one buffer. With ``share``, its arrays are used in place and not copied."""
 
     def __init__(self, item: R, *, share: bool = False) -> None:
-        self._source = item
-        self._shared: dict[int, NDArray] = {}  # By their words, to keep them alive.
-        leaves, size = list(_leaves(item)), WORD * numba_type(type(item)).words
-        arrays, starts = {}, {}
-        for name, word, kind, value in leaves:
-            if isinstance(kind, types.Array):
-                array = arrays[word] = np.ascontiguousarray(value, _dtype(kind))
-                if array.ndim != kind.ndim:
-                    raise TypeError(f"{name} must have {kind.ndim} dimensions, got {array.shape}")
-                if share:
-                    self._shared[word] = array
-                else:
-                    starts[word] = size + -size % CACHE_LINE
-                    size = starts[word] + array.nbytes
-        self.buffer = _aligned(size + -size % WORD)
-        self.address: int = self.buffer.ctypes.data
-        whole, real = self.buffer.view(np.int64), self.buffer.view(np.float64)
-        for _, word, kind, value in leaves:
-            if word in arrays:
-                array = arrays[word]
-                start = array.ctypes.data - self.address if share else starts[word]
-                whole[word : word + 1 + array.ndim] = start - WORD * word, *array.shape
-                if not share:
-                    np.ndarray(array.shape, array.dtype, self.buffer, start)[...] = array
-            elif kind == _ADDRESS:
-                whole[word] = 0 if value is None else value.address
-            else:
-                (real if kind == types.float64 else whole)[word] = value
+        words: list[int] = []
+        arrays: dict[int, NDArray] = {}
+        _table(item, words, arrays)
+        self._source, self._shared = item, arrays if share else {}  # That keeps them alive.
+        size, starts = WORD * len(words), {}
+        for word, array in () if share else arrays.items():
+            starts[word] = size + -size % CACHE_LINE
+            size = starts[word] + array.nbytes
+        self.buffer, self.address = _aligned(size + -size % WORD)
+        for word, array in arrays.items():
+            if not share:
+                words[word] = starts[word] - WORD * word
+                np.ndarray(array.shape, array.dtype, self.buffer, starts[word])[...] = array
+            elif array.size:
+                words[word] = array.ctypes.data - self.address - WORD * word
+        struct.pack_into(f"{len(words)}q", self.buffer.data, 0, *words)
 
     def copy(self) -> "Packed[R]":
         """Another buffer with the same content. The table holds distances, so it still serves."""
         twin = object.__new__(Packed)
-        twin._source, twin._shared, twin.buffer = self._source, {}, _aligned(len(self.buffer))
-        twin.address, twin.buffer[:] = twin.buffer.ctypes.data, self.buffer
+        twin._source, twin._shared = self._source, {}
+        twin.buffer, twin.address = _aligned(len(self.buffer))
+        twin.buffer[:] = self.buffer
         return twin
 
     def view(self) -> R:
         """The record as it is now. Its arrays are those that the kernel uses."""
-        return self._view(self._source, 0)
+        return self._view(self._source, 0, self.buffer.data.cast("q") if self.buffer.size else ())
 
-    def _view(self, source: Any, start: int) -> Any:
-        layout, fields = numba_type(type(source)), {}
-        for name, kind in layout.fields.items():
-            word, value = start + layout.places[name], getattr(source, name)
-            if isinstance(kind, RecordType):
-                value = self._view(value, word)
+    def _view(self, source: object, start: int, words: Sequence[int]) -> Any:
+        values = []
+        for name, place, dtype, ndim, is_function in _fields(source.__class__):
+            word, value = start + place, getattr(source, name)
+            if dtype is None:
+                value = self._view(value, word, words)
             elif word in self._shared:
                 value = self._shared[word]
-            elif isinstance(kind, types.Array):
-                distance, *shape = self.buffer.view(np.int64)[word : word + 1 + kind.ndim].tolist()
-                value = np.ndarray(shape, _dtype(kind), self.buffer, WORD * word + distance)
-            elif kind != _ADDRESS:
-                value = self.buffer.view(np.float64 if kind == types.float64 else np.int64)[word]
-                value = bool(value) if kind == types.boolean else value.item()
-            fields[name] = value
-        return type(source)(**fields)
+            elif ndim:
+                distance, *shape = words[word : word + 1 + ndim]
+                value = np.ndarray(shape, dtype, self.buffer, WORD * word + distance)
+            elif dtype.kind == "f":
+                (value,) = _REAL.unpack_from(self.buffer.data, WORD * word)
+            elif not is_function:
+                value = bool(words[word]) if dtype.kind == "b" else words[word]
+            values.append(value)
+        return type(source)(*values)
 
     def __reduce__(self) -> tuple[type, tuple[R]]:
         return Packed, (self.view(),)  # Addresses belong to one process.

@@ -215,7 +215,7 @@ CLAIMS = [
         "The FIR filter is more robust to wrong noise levels than the other two",
         "the growth of its RMSE over the lesser of theirs", Between(below=1), _NOISE,
         Control("the true noise levels", partial(_noise, "normal")),
-        "Wrong noise levels multiply its error by {} times as much as the less affected rival's.",
+        "The growth of its error is {} times that of the less affected rival.",
     ),
 ]  # fmt: skip
 
