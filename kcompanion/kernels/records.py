@@ -124,7 +124,7 @@ def _fields(cls: type) -> list[_Field]:
     ]  # fmt: skip
 
 
-def _table(item: object, words: list[Any], arrays: dict[int, NDArray]) -> None:
+def _table(item: Any, words: list[Any], arrays: dict[int, NDArray]) -> None:
     """Append a record's words, with no distances yet, and note its arrays by their words."""
     for name, _, dtype, ndim, is_function in _fields(item.__class__):
         value = getattr(item, name)
@@ -182,7 +182,7 @@ class Packed(Generic[R]):
         """The record as it is now. Its arrays are those that the kernel uses."""
         return self._view(self._source, 0, self.buffer.data.cast("q") if self.buffer.size else ())
 
-    def _view(self, source: object, start: int, words: Sequence[int]) -> Any:
+    def _view(self, source: Any, start: int, words: Sequence[int]) -> Any:
         values = []
         for name, place, dtype, ndim, is_function in _fields(source.__class__):
             word, value = start + place, getattr(source, name)

@@ -82,6 +82,7 @@ def test_an_output_that_is_exactly_a_state_is_the_limit_of_a_good_sensor():
     assert_allclose(estimate.x[-1], x, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*has not converged")  # Two noisy samples may fit no state.
 def test_windows_that_do_not_determine_the_state():
     lifted, run, _ = learnt(0)
     run.y[4:9] = np.nan
