@@ -205,8 +205,7 @@ def many_functions():
         R=0.01,
     )
     training = model.simulate(np.zeros(4), steps=200_000, seed=1)
-    run = model.simulate(np.zeros(4), steps=20_000, seed=0)
-    lifted = kc.edmd(kc.Monomials(4, 5), training)
+    run, lifted = training[:20_000], kc.edmd(kc.Monomials(4, 5), training)
     estimators = kc.KoopmanKalmanFilter(lifted, np.zeros(4), 0.1), kc.KoopmanFIRFilter(lifted, 40)
     return [functools.partial(estimator.run, run.y) for estimator in estimators]
 

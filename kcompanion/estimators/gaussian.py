@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..kernels.algebra import gram, wrap
+from ..kernels.intrinsics import rarely
 from ..kernels.jit import block
 from ..kernels.records import Integers, Matrix, Vector, record
 from ..kernels.roots import condition, correct, triangularize
@@ -98,7 +99,7 @@ class Prediction:
 @block
 def fade(ahead: Prediction, n: int, width: int, fading: float) -> None:
     """F P Fᵀ, whose root is the first columns, becomes F P Fᵀ / λ. The rest goes in the last."""
-    if fading:
+    if rarely(fading):
         for i in range(n):
             last = ahead.rows[i, ahead.rows.shape[1] - width :]
             fill(last, 0.0, width)
@@ -108,15 +109,17 @@ def fade(ahead: Prediction, n: int, width: int, fading: float) -> None:
 @block
 def refactor(belief: Belief, ahead: Prediction, width: int, trail: Trail) -> None:
     """End a prediction with a square root. ξ shares the first columns with the wide one."""
-    n, m, rows = len(belief.x), len(belief.counted), ahead.rows
-    for i in range(belief.riders):
-        fill(rows[n + i], 0.0, rows.shape[1])
-        copy(rows[n + i], belief.rows[m + n + i], width)
-    triangularize(ahead.root if belief.riders else belief.root, rows, rows.shape[1], ahead.scratch)
-    if belief.riders:
+    n, m, rows, root = len(belief.x), len(belief.counted), ahead.rows, belief.root
+    if rarely(belief.riders):
+        root = ahead.root
         for i in range(n):
-            copy(belief.root[i], ahead.root[i], n)
-        note_root(trail, ahead.root)
+            fill(rows[n + i], 0.0, rows.shape[1])
+            copy(rows[n + i], belief.rows[m + n + i], width)
+    triangularize(root, rows, rows.shape[1], ahead.scratch)
+    if rarely(belief.riders):
+        for i in range(n):
+            copy(belief.root[i], root[i], n)
+        note_root(trail, root)
 
 
 @block
@@ -126,9 +129,10 @@ def join_state(belief: Belief) -> None:
     for i in range(n):
         copy(rows[m + i], belief.root[i], n)
         fill(rows[m + i, n:], 0.0, width - n)
-    for i in range(belief.riders):
-        fill(rows[m + n + i], 0.0, width)
-        rows[m + n + i, i] = 1.0
+    if rarely(belief.riders):
+        for i in range(n):
+            fill(rows[m + n + i], 0.0, width)
+            rows[m + n + i, i] = 1.0
 
 
 @block
@@ -139,8 +143,8 @@ def innovate(
     whole, locked, gated = True, False, settings.gate < math.inf
     for i in range(len(belief.counted)):
         y, rejected = samples.y[k, i], False
-        error = wrap(y - belief.mean[i]) if samples.angles[i] else y - belief.mean[i]
-        if gated and not math.isnan(y):
+        error = wrap(y - belief.mean[i]) if rarely(samples.angles[i]) else y - belief.mean[i]
+        if rarely(gated) and not math.isnan(y):
             if not belief.settled:
                 belief.spread[i] = dot(belief.rows[i], belief.rows[i], belief.rows.shape[1])
             rejected = error * error > settings.gate * belief.spread[i] + (1e-14 * y) ** 2
@@ -150,7 +154,7 @@ def innovate(
         results.residual[k, i], belief.mean[i] = math.nan if rejected else error, -error
         belief.counted[i] = math.nan if rejected else y
         whole &= not math.isnan(belief.counted[i])
-    if locked:
+    if rarely(locked):
         doubt(results, LOCKED_OUT, k)
     return whole
 
@@ -188,9 +192,9 @@ def _score(belief: Belief, results: Results, k: int) -> None:
                 total + LOG_TWO_PI,
                 product * variance,
             )
-            if not 1e-50 < product < 1e50:  # A logarithm in every row would cost a tenth more.
+            if rarely(not 1e-50 < product < 1e50):  # A logarithm in each row costs a tenth more.
                 total, product = total + math.log(product), 1.0
-        if len(results.innovations):
+        if rarely(len(results.innovations)):
             results.innovations[k, i], results.variances[k, i] = error, variance
     results.nis[k] = nis if measured else math.nan
     results.deviance, results.determinant = total + nis, product
@@ -211,12 +215,12 @@ def update(
             if not belief.settled:
                 condition(belief.rows, belief.counted, belief.gains, belief.variances)
             correct(belief.mean, belief.gains, belief.variances)
-        if stage != settings.predictor and not _report(belief, settings, x, P):
+        if stage != settings.predictor and rarely(not _report(belief, settings, x, P)):
             return False
     _score(belief, results, k)
-    if is_outside(settings.region, x, P, x, belief.outside):
+    if len(settings.region.low) and is_outside(settings.region, x, P, x, belief.outside):
         doubt(results, OUTSIDE_TRAINING, k)
-    if belief.riders:
+    if rarely(belief.riders):
         note_row(trail, belief.x, belief.mean[m + n :], k)
     belief.started = True
     copy(belief.held, samples.u[k], len(belief.held))

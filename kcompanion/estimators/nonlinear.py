@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Indices
 from ..kernels.algebra import multiply
-from ..kernels.intrinsics import reshaped
+from ..kernels.intrinsics import rarely, reshaped
 from ..kernels.jit import block, kernel, routine
 from ..kernels.records import Function, Matrix, Vector, record
 from ..kernels.roots import factor
@@ -108,12 +108,12 @@ def _predict(given: Constants, dt: float, memory: Memory, work: Work) -> None:
     model, belief, f = given.model, memory.belief, given.model.f
     n, m, width = len(belief.x), len(belief.counted), belief.rows.shape[1]
     x, out = belief.mean[m : m + n], work.value[: f.size]
-    if model.diffusion:
+    if rarely(model.diffusion):
         diffuse(model, x, dt, memory, work)
     else:
         copy(work.point, x, n)
         advance(f.function, model.flow_time, work.point, belief.held, out, memory.flow)
-        if model.flow_time:
+        if rarely(model.flow_time):
             relax(memory.flow, out, n)
     noise = work.noise if model.diffusion else f.noise
     _spread(f, noise, belief.rows[m : m + n], belief.x, work.ahead.rows, work)

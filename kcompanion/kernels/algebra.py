@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dsyrk
+from .intrinsics import rarely
 from .jit import block, routine
 from .records import Matrix, Vector
 from .vectors import add_scaled, combine, dot, fill
@@ -46,7 +47,7 @@ def _multiply_large(out: Matrix, A: Matrix, B: Matrix, width: int) -> None:
 @block
 def multiply(out: Matrix, A: Matrix, B: Matrix, width: int) -> None:
     """out[:, :width] = A @ B[:, :width]"""
-    if A.size * width > LARGE:
+    if rarely(A.size * width > LARGE):
         _multiply_large(out, A, B, width)
     else:
         for i in range(len(A)):
@@ -70,7 +71,7 @@ def lower_gram(P: Matrix, rows: Matrix, width: int) -> None:
 def gram(P: Matrix, rows: Matrix, width: int) -> bool:
     """P = rows @ rows.T, exactly symmetric. Returns whether it is finite."""
     trace, large = 0.0, P.size * width > LARGE
-    if large:
+    if rarely(large):
         lower_gram(P, rows, width)
     for i in range(len(P)):
         for j in range(i + 1):

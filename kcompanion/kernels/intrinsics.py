@@ -43,3 +43,16 @@ def reshaped(typing_context: Any, flat: Any, rows: Any, columns: Any) -> Any:
         return array_at(context, builder, signature.return_type, data, list(arguments[1:]))
 
     return numba.float64[:, ::1](flat, numba.intp, numba.intp), generate
+
+
+@intrinsic
+def rarely(typing_context: Any, condition: Any) -> Any:
+    """``bool(condition)``. The code that it guards is laid aside, so the usual path stays short."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        truth, bit = context.is_true(builder, condition, arguments[0]), ir.IntType(1)
+        prototype = ir.FunctionType(bit, [bit, bit])
+        expect = builder.module.declare_intrinsic("llvm.expect", [bit], prototype)
+        return builder.call(expect, [truth, bit(0)])
+
+    return numba.boolean(condition), generate

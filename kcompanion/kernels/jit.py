@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import compiler, event
 from numba.core.errors import NumbaError
 
 from .records import Packed, numba_type
@@ -27,7 +27,18 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # Compiled code allocates nothing, so it need not count references.
 }
 
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+
+class _OptimizedLater(compiler.Compiler):
+    """LLVM optimises a kernel whole. To do so first to each of its steps is slower both ways."""
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__name__)
+        vars(library)["_optimize_final_module"] = lambda: None  # Harmless if Numba renames it.
+        self.state.library = library
+        return super().compile_extra(function)
+
+
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _OptimizedLater}
 
 _files: set[str] = set()
 _digest = hashlib.sha256()

@@ -9,6 +9,7 @@ import math
 
 from .algebra import lower_gram
 from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dgeqrf, dpotrf
+from .intrinsics import rarely
 from .jit import block, routine
 from .records import Matrix, Vector
 from .vectors import add_scaled, dot, fill
@@ -57,7 +58,7 @@ def triangularize(root: Matrix, rows: Matrix, width: int, scratch: Vector) -> No
 
     ``scratch`` needs 40 numbers for each row.
     """
-    if root.size * width > LARGE:
+    if rarely(root.size * width > LARGE):
         _triangularize_large(root, rows, width, scratch)
         return
     for j in range(len(rows)):
@@ -129,7 +130,7 @@ def condition(rows: Matrix, y: Vector, gains: Matrix, variances: Vector) -> None
             variances[i] = project_out(
                 rows[:m] if large else rows, i, width, variances[i], gains[i]
             )
-    if large:
+    if rarely(large):
         _condition_rest(rows, gains, variances)
 
 

@@ -38,7 +38,7 @@ def _repeated(builder: Any, number: Any, kind: Any) -> Any:
 def _loop(builder: Any, start: Any, stop: Any, step: int, body: Callable[[Any], None]) -> None:
     """A loop that LLVM leaves as it is."""
     builder.function.attributes.add("optsize")  # Nor does it unroll the loops around this one.
-    with builder.if_then(builder.icmp_signed("<", start, stop)):
+    with builder.if_then(builder.icmp_signed("<", start, stop), likely=True):
         before, inside, after = builder.block, *(builder.append_basic_block() for _ in range(2))
         builder.branch(inside)
         builder.position_at_end(inside)
@@ -64,7 +64,7 @@ def _each(
 ) -> None:
     """``body(index, kind)`` for groups of numbers, ``then``, and ``body`` for those left over."""
     done = cgutils.alloca_once_value(builder, _INDEX(0))
-    with builder.if_then(builder.icmp_signed(">=", size, _INDEX(LANES))):
+    with builder.if_then(builder.icmp_signed(">=", size, _INDEX(LANES)), likely=False):
         whole, halves = (builder.and_(size, _INDEX(-lanes)) for lanes in (LANES, LANES // 2))
         _loop(builder, _INDEX(0), whole, LANES, lambda i: body(i, _WIDE))
         with builder.if_then(builder.icmp_signed("<", whole, halves)):

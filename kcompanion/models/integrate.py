@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..kernels.algebra import all_finite
-from ..kernels.intrinsics import call
+from ..kernels.intrinsics import call, rarely
 from ..kernels.jit import block, routine
 from ..kernels.records import Function, Matrix, Vector, record
 from ..kernels.vectors import add_scaled, copy, dot, fill
@@ -194,12 +194,12 @@ _integrate = integrator(_compiled_slope)
 @block
 def advance(function: Function, dt: float, x: Vector, u: Vector, out: Vector, flow: Flow) -> None:
     """Apply a map to x, or with dt > 0 follow a vector field from x for that long."""
-    if dt > 0:
+    if rarely(dt > 0):  # A flow is so much work that it will not notice.
         copy(out, x, len(out))
         _integrate((function, u), out, dt, flow)
     else:
         call(function, x, u, out)
-    if not math.isfinite(dot(out, out, len(out))) and all_finite(x):
+    if rarely(not math.isfinite(dot(out, out, len(out)))) and all_finite(x):
         flow.failed = function  # type: ignore[assignment]
         copy(flow.failed_u, u, len(u))
         if dt == 0:
