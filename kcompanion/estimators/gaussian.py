@@ -13,7 +13,7 @@ import numpy as np
 from ..core.checks import Array
 from ..kernels.algebra import gram, wrap
 from ..kernels.intrinsics import rarely
-from ..kernels.jit import block
+from ..kernels.jit import block, routine
 from ..kernels.records import Integers, Matrix, Vector, record
 from ..kernels.roots import condition, correct, triangularize
 from ..kernels.vectors import add_scaled, copy, dot, fill
@@ -178,6 +178,12 @@ def _report(belief: Belief, settings: Settings, x: Vector, P: Matrix) -> bool:
     return math.isfinite(total)
 
 
+@routine
+def _report_ahead(belief: Belief, settings: Settings, x: Vector, P: Matrix) -> bool:
+    """A predictor reports before the update."""
+    return _report(belief, settings, x, P)
+
+
 @block
 def _score(belief: Belief, results: Results, k: int) -> None:
     """The normalised innovation, and the density of y as a product over its channels."""
@@ -210,13 +216,13 @@ def update(
     fill(belief.mean[m + n :], 0.0, len(belief.mean) - m - n)
     if not belief.settled:
         join_state(belief)
-    for stage in range(2):  # A predictor reports before the update, and a filter after it.
-        if stage == 1:
-            if not belief.settled:
-                condition(belief.rows, belief.counted, belief.gains, belief.variances)
-            correct(belief.mean, belief.gains, belief.variances)
-        if stage != settings.predictor and rarely(not _report(belief, settings, x, P)):
-            return False
+    if rarely(settings.predictor) and not _report_ahead(belief, settings, x, P):
+        return False
+    if not belief.settled:
+        condition(belief.rows, belief.counted, belief.gains, belief.variances)
+    correct(belief.mean, belief.gains, belief.variances)
+    if not settings.predictor and rarely(not _report(belief, settings, x, P)):
+        return False
     _score(belief, results, k)
     if len(settings.region.low) and is_outside(settings.region, x, P, x, belief.outside):
         doubt(results, OUTSIDE_TRAINING, k)
