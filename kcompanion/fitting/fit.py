@@ -33,7 +33,7 @@ class Fit(Generic[Model]):
 
     Attributes
     ----------
-    model
+    model : LinearModel, DiscreteModel or ContinuousModel
         With the values and the noise levels in place. A continuous model has no Q of its own, so
         pass ``Q=fit.Q`` to its filter.
     values, std : dict

@@ -65,7 +65,7 @@ class Generator(Checked):
 
     @property
     def T(self) -> Array:
-        """The matrix that reads the state back: x = T z, plus the dictionary's centre."""
+        """The matrix that reads the state back, as x = T z, plus the dictionary's centre."""
         return lifting(self.dictionary).T
 
     def remainder(self, x: ArrayLike, xdot: ArrayLike) -> Array:

@@ -80,7 +80,7 @@ class LiftedModel(Checked):
 
     @property
     def T(self) -> Array:
-        """The matrix that reads the state back: x = T z, plus the dictionary's centre."""
+        """The matrix that reads the state back, as x = T z, plus the dictionary's centre."""
         return lifting(self.dictionary).T
 
     def predict(

@@ -1,5 +1,6 @@
 """Logs in the forms that instruments and programs write."""
 
+import functools
 import gzip
 import os
 import threading
@@ -15,6 +16,8 @@ from scipy.io import savemat
 
 import kcompanion as kc
 from kcompanion.core.errors import KcompanionWarning
+
+packed = functools.partial(gzip.compress, mtime=0)  # The bytes are in the tests' names.
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -96,7 +99,7 @@ def stamped(*times):
         ("10:00:00.100 -> a:0.5\tb:1\n10:00:01.100 -> a:1.5\tb:2\n", {"time": "time"}, [0.5, 1.5]),
         ("10:00:00.100 -> 0.5 7\n10:00:01.100 -> 1.5 8\n", {"y": 1, "time": "time"}, [0.5, 1.5]),
         ("10:00:00.100 -> a\n10:00:00.200 -> 0.5\n10:00:00.300 -> 1.5\n", {}, [0.5, 1.5]),
-        (gzip.compress(TWO.encode("utf-16")), {}, [2.5, 2.7]),
+        (packed(TWO.encode("utf-16")), {}, [2.5, 2.7]),
         (TWO + "\0" * 40, {}, [2.5, 2.7]),
     ],
 )
@@ -191,7 +194,7 @@ def test_a_last_number_with_fewer_digits_is_pointed_out(read):
         (TWO, {"time_unit": "s"}, "time_unit needs time="),
         (TWO, {"encoding": "klingon"}, "not a known encoding"),
         (TWO.encode() + b"0.2,\xff\n", {"encoding": "utf-8"}, "line 4 is not valid utf-8"),
-        (gzip.compress(TWO.encode())[:-9], {}, "damaged or cut off"),
+        (packed(TWO.encode())[:-9], {}, "damaged or cut off"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), {}, "not a text file"),
     ],
 )
