@@ -4,7 +4,7 @@ import time
 import tracemalloc
 
 
-def best_times(*works, rounds=7, seconds=10):
+def best_times(*works, rounds=7, seconds=5):
     """The least time of each, taking turns so that a busy moment falls on all alike.
 
     Slow work stops at three rounds, once it has used up ``seconds``.

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, solve_discrete_are
+from scipy.linalg import block_diag, solve_discrete_are, solve_discrete_lyapunov
 
 from ..core import checks
 from ..core.checks import Array
@@ -39,10 +39,17 @@ def _worst_case(model: LinearModel, H: Array, E: Array, epsilon: float) -> Worst
             return None
         joint = noise @ noise.T
         bound = solve_discrete_are(A.T, C.T, joint[m:, m:], joint[:m, :m], s=joint[m:, :m])
+        # At a tiny ε the solver loses its digits, and a search would prefer its false low bounds.
+        innovation, cross = C @ bound @ C.T + joint[:m, :m], A @ bound @ C.T + joint[m:, :m]
+        K = np.linalg.lstsq(innovation, cross.T)[0].T
+        left = noise[m:] - K @ noise[:m]
+        achieved = solve_discrete_lyapunov(A - K @ C, left @ left.T)
+        if np.abs(achieved - bound).max() > 1e-6 * np.abs(bound).max() + 1e-14:
+            return None
     except (np.linalg.LinAlgError, ValueError):
         return None
     A, C = A / s * s[:, None], C / s * r[:, None]
-    return WorstCase(A, C, noise * both[:, None], bound * np.outer(s, s), epsilon)
+    return WorstCase(A, C, noise * both[:, None], achieved * np.outer(s, s), epsilon)
 
 
 def worst_case(model: LinearModel, H: Array, E: Array, epsilon: float | None) -> WorstCase:
@@ -64,7 +71,7 @@ def worst_case(model: LinearModel, H: Array, E: Array, epsilon: float | None) ->
 
     Sigma = state_covariance(model)
     top = -np.log10(np.linalg.norm(E @ Sigma @ E.T, 2) or 1.0)  # No larger ε can be feasible.
-    best = min(top - np.arange(0.25, 12, 0.25), key=cost)
+    best = min(top - np.arange(0.25, 9, 0.25), key=cost)  # Below that, rounding decides.
     refined = minimize_scalar(cost, bounds=(best - 0.25, best + 0.25), method="bounded").x
     if design := _worst_case(model, H, E, 10 ** min(best, refined, key=cost)):
         return design

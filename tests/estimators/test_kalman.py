@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from filterpy import kalman as filterpy
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
 from systems import (
@@ -147,6 +147,8 @@ def test_koopman_kalman_is_the_kalman_filter_of_the_lifted_model():
 
 @settings(max_examples=10)
 @given(seeds)
+@example(97)  # The Riccati solver fails at the smallest ε tried.
+@example(14)
 def test_the_robust_bound_holds_over_the_uncertainty_set(seed):
     rng = np.random.default_rng(seed)
     model = random_linear(rng, radius=0.6, inputs=0)
