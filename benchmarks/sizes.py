@@ -11,7 +11,7 @@ from timing import best_times
 import kcompanion as kc
 from kcompanion.core.plotting import BLUE, legend, panels
 
-SIZES = (2, 1), (6, 3), (20, 10), (50, 10), (100, 20), (200, 20)
+SIZES = (2, 1), (6, 1), (20, 10), (50, 10), (100, 20), (200, 20)
 
 
 class Problem(NamedTuple):
@@ -87,7 +87,7 @@ def filterpy(given):
     def work():
         model, peer = given.model, KalmanFilter(*given.model.C.shape[::-1])
         peer.F, peer.H, peer.Q, peer.R = model.A, model.C, model.Q, model.R
-        return peer.batch_filter(given.y[:2000])[0][:, :, 0]
+        return peer.batch_filter(given.y[:2000, :, None])[0][:, :, 0]
 
     return work
 
@@ -101,8 +101,8 @@ def _fast_filter(given):
 
 
 def fast_kalman(given):
-    """It returns the last estimate alone, and takes at most 8 states."""
-    y = (given.y[:, 0] if given.y.shape[1] == 1 else given.y).tolist()
+    """It returns the last estimate alone, and takes at most 8 states. We give it one output."""
+    y = given.y[:, 0].tolist()
     return lambda: [_fast_filter(given).update_many(y)["x"]]
 
 
@@ -176,5 +176,5 @@ def plot(times):
     ax.minorticks_off()
     ax.set(xlabel="states × outputs", ylabel="time for a step (µs)")
     image = io.BytesIO()
-    legend(figure).savefig(image, format="png", dpi=130)
+    legend(figure, 3).savefig(image, format="png", dpi=130)
     return image.getvalue()
