@@ -31,8 +31,8 @@ def peak_memory(work):
 def duration(seconds):
     units = ("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 0)
     unit, size = next((unit, size) for unit, size in units if seconds >= size)
-    return f"{seconds / (size or 1e-9):.3g} {unit}"
+    return f"{seconds / (size or 1e-9):.3g}\u00a0{unit}"
 
 
 def megabytes(size):
-    return f"{size / 1e6:.3g} MB"
+    return f"{size / 1e6:.3g}\u00a0MB"

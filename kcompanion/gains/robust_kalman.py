@@ -71,7 +71,7 @@ def worst_case(model: LinearModel, H: Array, E: Array, epsilon: float | None) ->
 
     Sigma = state_covariance(model)
     top = -np.log10(np.linalg.norm(E @ Sigma @ E.T, 2) or 1.0)  # No larger ε can be feasible.
-    best = min(top - np.arange(0.25, 9, 0.25), key=cost)  # Below that, rounding decides.
+    best = min(top - np.arange(0.25, 7.5, 0.25), key=cost)  # Below that, rounding decides.
     refined = minimize_scalar(cost, bounds=(best - 0.25, best + 0.25), method="bounded").x
     if design := _worst_case(model, H, E, 10 ** min(best, refined, key=cost)):
         return design

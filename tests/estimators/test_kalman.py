@@ -170,7 +170,7 @@ def test_the_robust_bound_holds_over_the_uncertainty_set(seed):
         error = difference @ solve_discrete_lyapunov(joint, noise) @ difference.T
         assert np.linalg.eigvalsh(robust.bound - error).min() > -1e-9
     # Where the outputs can cancel the uncertainty, the best ε is as small as rounding allows.
-    worse = robust.epsilon / 2 if robust.epsilon > 1e-6 else 1e-4
+    worse = robust.epsilon * (0.5 if robust.epsilon > 1e-4 else 100)
     other = kc.RobustKalmanPredictor(model, H1, E, H2, epsilon=worse)
     assert np.trace(other.bound) > np.trace(robust.bound)
 
