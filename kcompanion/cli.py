@@ -9,8 +9,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from . import datasets
 from .core.machine import cores
 from .papers import PAPERS
@@ -126,6 +124,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _reproduce(options: argparse.Namespace) -> int:
     """Redraw the papers' figures and judge their claims."""
+    from tqdm import tqdm
+
     from .papers.reproduce import reproduce
     from .papers.tables import claims_table, tally
 

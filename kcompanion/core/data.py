@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks, times
 from .checks import Array
+from .errors import warn
 from .files import write_csv
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ class Trajectory:
         self.u: Array | MaybeNone = None if u is None else checks.series("u", u, rows=rows)
         self.t: Array | MaybeNone = None if t is None else times.increasing(t, rows)
         self.v: Array | MaybeNone = None if v is None else checks.series("v", v, rows=rows)
-        times.check_index(y, u, t)
+        warn(*times.index_doubts(y, u, t))
 
     def __len__(self) -> int:
         return len(self.y)

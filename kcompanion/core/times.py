@@ -6,7 +6,6 @@ import numpy as np
 
 from . import checks
 from .checks import Array
-from .errors import warn
 
 JITTER = 0.1  # A discrete method accepts steps within this fraction of its sample time.
 UNITS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
@@ -106,7 +105,3 @@ def index_doubts(y: object, u: object, t: object) -> list[str]:
                 "Sort it and pass t=y.index, or reindex y with NaN in its gaps"
             )
     return found
-
-
-def check_index(y: object, u: object, t: object) -> None:
-    warn(*index_doubts(y, u, t))
