@@ -13,7 +13,7 @@ import numpy as np
 from ..core.checks import Array
 from ..kernels.algebra import gram, wrap
 from ..kernels.intrinsics import rarely
-from ..kernels.jit import block, routine
+from ..kernels.jit import block, deferred
 from ..kernels.records import Integers, Matrix, Vector, record
 from ..kernels.roots import condition, correct, triangularize
 from ..kernels.vectors import add_scaled, copy, dot, fill
@@ -178,7 +178,7 @@ def _report(belief: Belief, settings: Settings, x: Vector, P: Matrix) -> bool:
     return math.isfinite(total)
 
 
-@routine
+@deferred
 def _report_ahead(belief: Belief, settings: Settings, x: Vector, P: Matrix) -> bool:
     """A predictor reports before the update."""
     return _report(belief, settings, x, P)

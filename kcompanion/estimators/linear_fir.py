@@ -111,8 +111,9 @@ def _linear_fir(
             for i in range(n):
                 copy(P[i], given.covariance[i], n)
         elif valid:
-            copy(exact.run.y[-1], window.y, len(window.y))
-            copy(exact.run.u[-1], window.u, len(window.u))
+            last = len(exact.run.y) - 1
+            copy(exact.run.y[last], window.y, len(window.y))
+            copy(exact.run.u[last], window.u, len(window.u))
             valid = _predict_exactly(exact, x, P)
         add_scaled(x, 1.0, memory.mean, n)
         if not valid:

@@ -7,7 +7,7 @@ from ..core import checks
 from ..core.checks import Indices
 from ..kernels.algebra import multiply
 from ..kernels.intrinsics import rarely, reshaped
-from ..kernels.jit import block, kernel, routine
+from ..kernels.jit import block, deferred, kernel
 from ..kernels.records import Function, Matrix, Vector, record
 from ..kernels.roots import factor
 from ..kernels.vectors import combine, copy
@@ -59,7 +59,7 @@ class Work:
     trail: Trail
 
 
-@routine
+@deferred
 def diffuse(model: Model, x: Vector, dt: float, memory: Memory, work: Work) -> None:
     """Follow a continuous model for dt. x and F end in ``value``, and a root of Q in ``noise``."""
     n, out = len(x), work.value[: model.diffusion_size]

@@ -89,13 +89,14 @@ def smooth_backward(trail: Trail, run: Backward) -> None:
                 for i in range(n):
                     copy(wide[i, n:], trail.N[after, i], n)
                 triangularize(root, wide, 2 * n, run.scratch)
-        for i, entry in enumerate(run.entries):  # x = x̂ + S ξ
+        for i in range(len(run.entries)):  # x = x̂ + S ξ
+            entry = run.entries[i]
             change = dot(trail.S[place, entry], means[k], n)
             run.x[k, i] = trail.predicted[k, entry] + change + run.centre[i]
         if settled:
             copy(run.P[k], run.P[k + 1], len(run.entries) ** 2)
             continue
-        for i, entry in enumerate(run.entries):
-            combine(wide[i], trail.S[place, entry], root, n)
+        for i in range(len(run.entries)):
+            combine(wide[i], trail.S[place, run.entries[i]], root, n)
         gram(run.P[k], wide, n)
         settled = is_due(run.watch) and has_settled(run.watch, root)

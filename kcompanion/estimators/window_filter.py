@@ -67,7 +67,7 @@ def cross_window(run: WindowFilter) -> None:
         now, goes_on = slice(age * m, (age + 1) * m), age > 0 or run.predicts
         output_root(system, belief)
         join_state(belief)
-        condition(belief.rows, run.y[-1][now], belief.gains, belief.variances)
+        condition(belief.rows, run.y[len(run.y) - 1, now], belief.gains, belief.variances)
         for j in range(len(run.x)):
             x, u = run.x[j], run.u[j, age * inputs :]
             y, innovations = run.y[j][now], run.innovations[j][now]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dsyrk
 from .intrinsics import rarely
-from .jit import block, routine
+from .jit import block, deferred
 from .records import Matrix, Vector
 from .vectors import add_scaled, combine, dot, fill
 
@@ -31,7 +31,7 @@ def _is_sparse(A: Matrix) -> bool:
     return True
 
 
-@routine
+@deferred
 def _multiply_large(out: Matrix, A: Matrix, B: Matrix, width: int) -> None:
     (rows, inner), stride = A.shape, out.shape[1]
     if not _is_sparse(A):
@@ -61,7 +61,7 @@ def add_product(out: Vector, A: Matrix, x: Vector) -> None:
         out[i] += dot(A[i], x, A.shape[1])
 
 
-@routine
+@deferred
 def lower_gram(P: Matrix, rows: Matrix, width: int) -> None:
     """The lower triangle of `gram`, for large matrices."""
     dsyrk((UPPER, TRANSPOSED, len(P), width, 1.0, rows, rows.shape[1], 0.0, P, len(P)))

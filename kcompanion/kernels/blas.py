@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address
 
 from .intrinsics import intrinsic
+from .views import View, start_of
 
 PLAIN, TRANSPOSED, UPPER = b"NTU"
 LARGE = 16_000  # Multiplications in one operation.
@@ -29,8 +30,8 @@ def _fortran(library: str, name: str) -> Any:
         def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
             pointers = []
             for kind, value in zip(arguments, cgutils.unpack_tuple(builder, packed[0])):
-                if isinstance(kind, numba.types.Array):
-                    pointers.append(context.make_array(kind)(context, builder, value).data)
+                if isinstance(kind, View):
+                    pointers.append(start_of(builder, value))
                     continue
                 if isinstance(kind, numba.types.Integer):
                     value = builder.trunc(value, ir.IntType(32))

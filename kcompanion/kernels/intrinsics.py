@@ -5,18 +5,15 @@ from typing import Any
 import numba.extending
 from llvmlite import ir
 
-from .records import array_at
+from .views import View, start_of, view_at
 
 intrinsic: Any = numba.extending.intrinsic  # It supplies the first argument of each function.
 
 
-def pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+def pointers(builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """The data of each array among the arguments."""
-    return [
-        context.make_array(kind)(context, builder, value).data
-        for kind, value in zip(signature.args, arguments)
-        if isinstance(kind, numba.types.Array)
-    ]
+    pairs = zip(signature.args, arguments)
+    return [start_of(builder, value) for kind, value in pairs if isinstance(kind, View)]
 
 
 @intrinsic
@@ -27,7 +24,7 @@ def call(typing_context: Any, address: Any, x: Any, u: Any, out: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = pointers(context, builder, signature, arguments)
+        data = pointers(builder, signature, arguments)
         prototype = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in data])
         builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), data)
 
@@ -36,13 +33,13 @@ def call(typing_context: Any, address: Any, x: Any, u: Any, out: Any) -> Any:
 
 @intrinsic
 def reshaped(typing_context: Any, flat: Any, rows: Any, columns: Any) -> Any:
-    """The start of a vector, seen as a matrix. Numba's own ``reshape`` is a slow call."""
+    """The start of a vector, seen as a matrix."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (data,) = pointers(context, builder, signature, arguments)
-        return array_at(context, builder, signature.return_type, data, list(arguments[1:]))
+        (data,) = pointers(builder, signature, arguments)
+        return view_at(context, builder, signature.return_type, data, list(arguments[1:]))
 
-    return numba.float64[:, ::1](flat, numba.intp, numba.intp), generate
+    return View(numba.float64, 2)(flat, numba.intp, numba.intp), generate
 
 
 @intrinsic

@@ -1,44 +1,22 @@
-"""The kinds of compiled function: blocks and routines, and the kernels that Python calls."""
+"""The kinds of compiled function: the kernels that Python calls, and three kinds of step."""
 
-import contextlib
 import functools
 import hashlib
-import sys
 import typing
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
-import numba
-from numba.core import compiler, event
-from numba.core.errors import NumbaError
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
 
+from .compiler import Function, Kinds, address_of, machine_code, translate
 from .records import Packed, numba_type
 
 P = ParamSpec("P")
 T = TypeVar("T")
-F = TypeVar("F", bound=Callable[..., Any])
-
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    # Full fastmath would assume that NaN never occurs, and NaN marks a missing measurement.
-    "fastmath": {"reassoc", "contract"},
-    "no_cfunc_wrapper": True,
-    "_nrt": False,  # Compiled code allocates nothing, so it need not count references.
-}
-
-
-class _OptimizedLater(compiler.Compiler):
-    """LLVM optimises a kernel whole. To do so first to each of its steps is slower both ways."""
-
-    def compile_extra(self, function: Any) -> Any:
-        library = self.state.targetctx.codegen().create_library(function.__name__)
-        vars(library)["_optimize_final_module"] = lambda: None  # Harmless if Numba renames it.
-        self.state.library = library
-        return super().compile_extra(function)
-
-
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _OptimizedLater}
+F = TypeVar("F", bound=Function)
 
 _files: set[str] = set()
 _digest = hashlib.sha256()
@@ -54,66 +32,127 @@ for _path in sorted(Path(__file__).parent.glob("*.py")):
     _note_source(str(_path))
 
 
+def _name_cache(function: Function) -> None:
+    """Numba notices changes to a function's own file only.
+
+    Naming its cache after all the compiled source imported so far makes a change to a block
+    elsewhere recompile it too.
+    """
+    _note_source(function.__code__.co_filename)
+    function.__qualname__ += "_" + _digest.hexdigest()[:8]
+
+
+def _teach(function: Function, signature: Callable[[Kinds], Any], call: Function) -> None:
+    """Let compiled code call a function. ``call`` writes the instructions that do so."""
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: Kinds, keywords: dict[str, Any]) -> Any:
+            return None if keywords else signature(tuple(map(types.unliteral, kinds)))
+
+    infer_global(function, types.Function(Template))
+    extending.lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+def _linked(function: F, inline: bool) -> F:
+    _note_source(function.__code__.co_filename)
+    translated = functools.cache(lambda kinds: translate(function, kinds, inline))
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        step = translated(signature.args)
+        context.add_linking_libs([step.library])
+        return context.call_internal(builder, step.fndesc, signature, arguments)
+
+    _teach(function, lambda kinds: translated(kinds).signature, call)
+    return function
+
+
 def block(function: F) -> F:
     """Compile a step of a kernel. Only compiled code may call it."""
-    _note_source(function.__code__.co_filename)
-    return numba.njit(**_INNER, forceinline=True)(function)
+    return _linked(function, inline=True)
 
 
 def routine(function: F) -> F:
     """A block that is called, not copied into each caller. For long steps: it compiles faster."""
-    _note_source(function.__code__.co_filename)
-    return numba.njit(**_INNER)(function)
+    return _linked(function, inline=False)
 
 
-class _Notice(event.Listener):
-    """Tell a person who is waiting why, once. A script's output is left alone."""
-
-    said = False
-
-    def on_start(self, _: object) -> None:
-        is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-        if is_watched and not self.said:
-            self.said = True
-            print(
-                "kcompanion: compiling, which takes some seconds the first time.", file=sys.stderr
-            )
-
-    def on_end(self, _: object) -> None:
-        pass
+_deferred: dict[str, Callable[[Any], Any]] = {}
 
 
-_NOTICE = _Notice()
+def _resolve(name: str, result: types.Type, kinds: Kinds) -> int:
+    return address_of(_deferred[name](result(*kinds)))
+
+
+def deferred(function: F) -> F:
+    """A routine that is compiled only if it is reached, and then once for all kernels.
+
+    It is for what many models never need. Its result must be annotated.
+    """
+    name = f"{function.__module__}.{function.__qualname__}"
+    _name_cache(function)
+    _deferred[name] = functools.cache(functools.partial(machine_code, function, for_python=False))
+    result = numba_type(typing.get_type_hints(function)["return"])
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        slot = builder.module.get_unique_name("deferred")
+        slot = cgutils.add_global_variable(builder.module, cgutils.voidptr_t, slot)
+        slot.initializer, slot.linkage = cgutils.voidptr_t(None), "internal"
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(slot))):
+            request = functools.partial(_resolve, name, result, signature.args)
+            builder.store(_ask_python(context, builder, request), slot)
+        status, value = call_at(context, builder, builder.load(slot), signature, arguments)
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return value
+
+    _teach(function, lambda kinds: result(*kinds), call)
+    return function
+
+
+def _ask_python(context: Any, builder: Any, request: Callable[[], int]) -> Any:
+    """In LLVM: the address that ``request()`` returns. Its exception ends the kernel."""
+    python = context.get_python_api(builder)  # A kernel never gives up the interpreter's lock.
+
+    def checked(answer: Any) -> Any:
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, answer)):
+            context.call_conv.return_exc(builder)
+        return answer
+
+    function = checked(python.unserialize(python.serialize_object(request)))
+    return python.long_as_voidptr(checked(python.call_function_objargs(function, ())))
+
+
+def call_at(context: Any, builder: Any, pointer: Any, signature: Any, arguments: Any) -> Any:
+    """In LLVM: call a compiled function by its address. Returns its status and its result."""
+    kinds = signature.return_type, signature.args
+    function = builder.bitcast(pointer, context.call_conv.get_function_type(*kinds).as_pointer())
+    return context.call_conv.call_function(builder, function, *kinds, arguments)
 
 
 class Kernel(Generic[P, T]):
     """A function of records that is compiled at its first use, and cached on disk."""
 
     def __init__(self, function: Callable[P, T]) -> None:
-        # Numba notices changes to a kernel's own file only. Naming the cache after all the
-        # compiled source imported so far makes a change to a block elsewhere recompile it too.
-        _note_source(function.__code__.co_filename)
-        function.__qualname__ += "_" + _digest.hexdigest()[:8]
+        _name_cache(function)
         self._function = function
 
     @functools.cached_property
-    def entry(self) -> Callable[..., T]:
-        """The machine code. It takes the `Packed` address of each argument, and checks nothing."""
+    def _code(self) -> Any:
         hints = typing.get_type_hints(self._function)
-        signature = tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
-        dispatcher = numba.njit(**_OPTIONS)(self._function)
-        with contextlib.suppress(RuntimeError):  # No folder can be written, or it has no file.
-            dispatcher.enable_caching()
-        with event.install_listener("numba:compile", _NOTICE):
-            try:
-                return dispatcher.compile(signature)
-            except NumbaError:
-                raise
-            except Exception:  # A damaged cache file, or a full disk. Numba raises many kinds.
-                with contextlib.suppress(Exception):
-                    dispatcher.recompile()  # This empties the cache's index.
-                    return dispatcher.compile(signature)
-                return numba.njit(**_OPTIONS)(self._function).compile(signature)
+        kinds = tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
+        return machine_code(self._function, kinds, for_python=True)
+
+    @functools.cached_property
+    def entry(self) -> Callable[..., T]:
+        """The machine code. It takes the `Packed` address of each record, and checks nothing."""
+        return self._code.entry_point
+
+    @functools.cached_property
+    def address(self) -> int:
+        """For `call_at`."""
+        return address_of(self._code)
 
     def __call__(self, *records: P.args, **_: P.kwargs) -> T:
         """Run on the records' own arrays. What it writes to their numbers is not kept."""

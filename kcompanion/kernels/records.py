@@ -18,18 +18,18 @@ from typing import Annotated, Any, Generic, NamedTuple, Protocol, TypeVar, datac
 import numpy as np
 from llvmlite import binding, ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numpy.typing import NDArray
 
 from ..core.checks import Array
+from .views import View, view_at
 
-Vector = Annotated[Array, types.float64[::1]]
-Matrix = Annotated[Array, types.float64[:, ::1]]
-Stack = Annotated[Array, types.float64[:, :, ::1]]  # One matrix for each index.
-Integers = Annotated[NDArray[np.int64], types.int64[::1]]
-Mask = Annotated[NDArray[np.bool_], types.boolean[::1]]
-MaskRows = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
+Vector = Annotated[Array, View(types.float64, 1)]
+Matrix = Annotated[Array, View(types.float64, 2)]
+Stack = Annotated[Array, View(types.float64, 3)]  # One matrix for each index.
+Integers = Annotated[NDArray[np.int64], View(types.int64, 1)]
+Mask = Annotated[NDArray[np.bool_], View(types.boolean, 1)]
+MaskRows = Annotated[NDArray[np.bool_], View(types.boolean, 2)]
 
 R = TypeVar("R")
 WORD, CACHE_LINE = 8, 64
@@ -72,6 +72,7 @@ class RecordType(types.Type):
 
 _ADDRESS = types.uint64
 _NUMBERS = {
+    type(None): types.none,
     int: types.int64,
     float: types.float64,
     bool: types.boolean,
@@ -80,22 +81,22 @@ _NUMBERS = {
 }
 
 
-def _field_type(annotation: Any) -> types.Type:
-    if typing.get_origin(annotation) is Annotated:
-        return annotation.__metadata__[0]
-    return _NUMBERS.get(annotation) or numba_type(annotation)
-
-
 _layouts: dict[type, RecordType] = {}
 
 
-def numba_type(cls: type) -> RecordType:
-    if cls not in _layouts:
-        if not dataclasses.is_dataclass(cls):
-            raise TypeError(f"a kernel cannot take {cls}: see `record` for what it can")
-        hints = typing.get_type_hints(cls, include_extras=True)
-        _layouts[cls] = RecordType(cls.__name__, {n: _field_type(h) for n, h in hints.items()})
-    return _layouts[cls]
+def numba_type(annotation: Any) -> Any:
+    """Of an array, a number or a record."""
+    if typing.get_origin(annotation) is Annotated:
+        return annotation.__metadata__[0]
+    if annotation in _NUMBERS:
+        return _NUMBERS[annotation]
+    if annotation not in _layouts:
+        if not dataclasses.is_dataclass(annotation):
+            raise TypeError(f"a kernel cannot take {annotation}: see `record` for what it can")
+        hints = typing.get_type_hints(annotation, include_extras=True)
+        fields = {name: numba_type(hint) for name, hint in hints.items()}
+        _layouts[annotation] = RecordType(annotation.__name__, fields)
+    return _layouts[annotation]
 
 
 def _dtype(kind: types.Type) -> np.dtype:
@@ -237,7 +238,7 @@ def _get(context: Any, builder: Any, owner: RecordType, table: Any, name: str) -
         builder.function.attributes.add("optsize")
     if isinstance(kind, RecordType):
         return _word(builder, table, index, ir.IntType(8))
-    if not isinstance(kind, types.Array):
+    if not isinstance(kind, View):
         stored = _stored_as(kind)
         value = builder.load(_word(builder, table, index, context.get_value_type(stored)))
         return context.cast(builder, value, stored, kind)
@@ -246,27 +247,14 @@ def _get(context: Any, builder: Any, owner: RecordType, table: Any, name: str) -
     )
     for word in distance, *shape:  # No kernel changes these, so they may stay in registers.
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    data = cgutils.pointer_add(builder, _word(builder, table, index), distance)
-    return array_at(context, builder, kind, data, shape)
+    data = builder.gep(table, [builder.add(distance, _INTEGER(WORD * index))])
+    return view_at(context, builder, kind, data, shape)
 
 
 @extending.lower_setattr_generic(RecordType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     (owner, given), (table, value) = signature.args, arguments
-    if isinstance(owner.fields[name], RecordType | types.Array):
+    if isinstance(owner.fields[name], RecordType | View):
         raise TypeError(f"a kernel may write into {owner}.{name}, but not replace it")
     value = context.cast(builder, value, given, _stored_as(owner.fields[name]))
     builder.store(value, _word(builder, table, owner.places[name], value.type))
-
-
-def array_at(context: Any, builder: Any, kind: types.Array, data: Any, shape: list[Any]) -> Any:
-    """In LLVM: a C-ordered array of this shape, on memory that someone else owns."""
-    array = context.make_array(kind)(context, builder)
-    strides = [_INTEGER(_dtype(kind).itemsize)]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    data = builder.bitcast(data, array.data.type)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-    )
-    return array._getvalue()

@@ -10,7 +10,7 @@ import math
 from .algebra import lower_gram
 from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dgeqrf, dpotrf
 from .intrinsics import rarely
-from .jit import block, routine
+from .jit import block, deferred, routine
 from .records import Matrix, Vector
 from .vectors import add_scaled, dot, fill
 
@@ -34,7 +34,7 @@ def project_out(rows: Matrix, pivot: int, width: int, floor: float, gains: Vecto
     return 0.0 if negligible else length
 
 
-@routine
+@deferred
 def _triangularize_large(root: Matrix, rows: Matrix, width: int, scratch: Vector) -> None:
     """By Cholesky's method if that is safe, and else by Householder's."""
     n, stride = len(rows), rows.shape[1]
@@ -88,7 +88,7 @@ def factor(root: Matrix, P: Matrix) -> None:
                 P[i, j] -= root[i, column] * root[j, column]
 
 
-@routine
+@deferred
 def _condition_rest(rows: Matrix, gains: Matrix, variances: Vector) -> None:
     """Project the rows after the outputs off the outputs' rows, which are already orthogonal."""
     (m, size), width, safe = gains.shape, rows.shape[1], True

@@ -2,7 +2,7 @@
 
 Left to itself, LLVM gives each use of a loop several unrolled and guarded versions. That takes
 most of the time of compiling, and slows the short loops of a small model. Here each is one loop
-over `LANES` numbers at a time, and one over the rest. Arrays must be contiguous.
+over `LANES` numbers at a time, and one over the rest.
 """
 
 import functools
@@ -14,6 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from .intrinsics import intrinsic, pointers
+from .views import shape_of
 
 LANES = 8
 _DOUBLE, _INDEX, _FUSE = ir.DoubleType(), ir.IntType(64), ("contract",)
@@ -84,7 +85,7 @@ def fill(typing_context: Any, out: Any, value: Any, size: Any) -> Any:
     """out[:size] = value"""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        (target,), (_, number, count) = pointers(context, builder, signature, arguments), arguments
+        (target,), (_, number, count) = pointers(builder, signature, arguments), arguments
 
         def body(i: Any, kind: Any) -> None:
             where = _at(builder, target, i, kind)
@@ -100,7 +101,7 @@ def copy(typing_context: Any, out: Any, a: Any, size: Any) -> Any:
     """out[:size] = a[:size]"""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, source = pointers(context, builder, signature, arguments)
+        target, source = pointers(builder, signature, arguments)
 
         def body(i: Any, kind: Any) -> None:
             builder.store(_load(builder, source, i, kind), _at(builder, target, i, kind), align=8)
@@ -115,7 +116,7 @@ def add_scaled(typing_context: Any, out: Any, factor: Any, a: Any, size: Any) ->
     """out[:size] += factor * a[:size]"""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, source = pointers(context, builder, signature, arguments)
+        target, source = pointers(builder, signature, arguments)
 
         def body(i: Any, kind: Any) -> None:
             factors = _repeated(builder, arguments[1], kind)
@@ -133,7 +134,7 @@ def dot(typing_context: Any, a: Any, b: Any, size: Any) -> Any:
     """a[:size] @ b[:size]"""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays, count = pointers(context, builder, signature, arguments), arguments[2]
+        arrays, count = pointers(builder, signature, arguments), arguments[2]
         sums = {k: cgutils.alloca_once_value(builder, k(None)) for k in (_WIDE, _HALF, _DOUBLE)}
 
         def body(i: Any, kind: Any) -> None:
@@ -161,12 +162,8 @@ def combine(typing_context: Any, out: Any, weights: Any, B: Any, width: Any) -> 
     """out[:width] = weights @ B[: len(weights), :width]. The sums stay in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, factors, matrix = pointers(context, builder, signature, arguments)
-        shapes = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]).shape
-            for i in (1, 2)
-        )
-        count, stride = (builder.extract_value(shape, i) for i, shape in enumerate(shapes))
+        target, factors, matrix = pointers(builder, signature, arguments)
+        count, stride = shape_of(builder, arguments[1])[0], shape_of(builder, arguments[2])[1]
 
         def body(column: Any, kind: Any) -> None:
             # Several sums, so that an addition need not wait for the one before.

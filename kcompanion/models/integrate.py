@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels.algebra import all_finite
 from ..kernels.intrinsics import call, rarely
-from ..kernels.jit import block, routine
+from ..kernels.jit import block, deferred, routine
 from ..kernels.records import Function, Matrix, Vector, record
 from ..kernels.vectors import add_scaled, copy, dot, fill
 from .compiled import Compiled, culprit
@@ -114,7 +114,7 @@ def _note_range(x: Vector, flow: Flow) -> None:
         flow.low[i], flow.high[i] = min(flow.low[i], x[i]), max(flow.high[i], x[i])
 
 
-@block
+@deferred
 def _give_up(x: Vector, h: float, flow: Flow) -> None:
     """Note the first point of the step at which the slope was not finite."""
     copy(flow.trial, x, len(x))
@@ -191,12 +191,17 @@ def _compiled_slope(context: tuple[Function, Vector], x: Vector, out: Vector) ->
 _integrate = integrator(_compiled_slope)
 
 
+@deferred
+def _follow(field: Function, dt: float, x: Vector, u: Vector, out: Vector, flow: Flow) -> None:
+    copy(out, x, len(out))
+    _integrate((field, u), out, dt, flow)
+
+
 @block
 def advance(function: Function, dt: float, x: Vector, u: Vector, out: Vector, flow: Flow) -> None:
     """Apply a map to x, or with dt > 0 follow a vector field from x for that long."""
     if rarely(dt > 0):  # A flow is so much work that it will not notice.
-        copy(out, x, len(out))
-        _integrate((function, u), out, dt, flow)
+        _follow(function, dt, x, u, out, flow)
     else:
         call(function, x, u, out)
     if rarely(not math.isfinite(dot(out, out, len(out)))) and all_finite(x):
