@@ -1,6 +1,7 @@
 """Sample times: read them, and say when they do not suit a method."""
 
 import datetime
+import math
 
 import numpy as np
 
@@ -31,7 +32,9 @@ def _stamps(value: object) -> np.ndarray | None:
 
 def instant(value: object) -> float:
     """One time. A date becomes seconds of Unix time."""
-    if not isinstance(value, float) and (stamps := _stamps(value)) is not None:
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
+    if (stamps := _stamps(value)) is not None:
         zero = np.datetime64(0, "s") if stamps.dtype.kind == "M" else np.timedelta64(0, "s")
         value = (stamps - zero) / np.timedelta64(1, "s")
     return float(checks.vector("t", value, 1)[0])

@@ -70,6 +70,9 @@ class Estimator:
         self._outputs, self._inputs, self._extra = outputs, inputs, extra
         self._dt = None if dt is None else checks.positive("dt", dt)
         self._angles = checks.mask("angles", angles, outputs, "output")
+        y, u = np.zeros((1, outputs)), np.zeros((1, inputs))
+        samples, clock = Samples(y, u, np.zeros(1), self._angles), Clock(None, self._dt)
+        self._stepper = Stepper(memory, samples, self._results(1), clock)
         self.reset()
 
     def __repr__(self) -> str:
@@ -80,9 +83,7 @@ class Estimator:
 
     def reset(self) -> None:
         """Return `step` to its start. `run` always starts afresh and never disturbs `step`."""
-        y, u = np.zeros((1, self._outputs)), np.zeros((1, self._inputs))
-        samples, clock = Samples(y, u, np.zeros(1), self._angles), Clock(None, self._dt)
-        self._stepper = Stepper(self._start.view(), samples, self._results(1), clock)
+        self._stepper.restart(self._start, Clock(None, self._dt))
 
     def run(
         self, y: Trajectory | ArrayLike, u: ArrayLike | None = None, *, t: ArrayLike | None = None
@@ -111,7 +112,7 @@ class Estimator:
         """
         samples, t, doubts = self._samples(y, u, t)
         memory, results = self._start.copy(), self._results(len(t))
-        estimate = self._run(samples, t, doubts, memory, self._work, results)
+        estimate = self._run(samples, t, doubts, memory, self._work.copy(), results)
         warn(*doubts)
         return estimate
 
@@ -134,7 +135,7 @@ class Estimator:
             for kind in results.doubts.nonzero()[0].tolist()
         ]
         if done < len(t):
-            causes = filter(None, [self._explain(memory.view()), *doubts])
+            causes = filter(None, [self._explain(memory.view(), work.view()), *doubts])
             raise divergence("estimate", done, "; ".join(causes), estimate)
         return estimate
 
@@ -145,35 +146,39 @@ class Estimator:
         estimator is as it was before.
         """
         stepper = self._stepper
-        if isinstance(y, float) and stepper.only_y is not None and y - y == 0:
-            stepper.only_y[0] = y  # type: ignore[call-overload]
+        if isinstance(y, float) and stepper.has_one_y:
+            stepper.y[0] = y  # type: ignore[call-overload]
         else:
             stepper.read("y", y, stepper.y)
         if u is not None or stepper.needs_u:
             stepper.read("u", u, stepper.u)
-        clock = None if t is None and stepper.untimed else self._ready(t)
-        count, kept, shown = stepper.count, stepper.kept.tobytes(), stepper.shown.tobytes()
-        try:
-            if not stepper.call():
-                raise divergence("estimate", count, self._explain(stepper.memory.view()))
-            if stepper.doubts.tobytes() != _NO_DOUBTS or not count & (count - 1):
-                self._warn_of_step()  # The warning may have been made an error.
-        except BaseException:
-            stepper.kept[:], stepper.shown[:] = kept, shown
-            raise
-        if clock:
-            stepper.clock, stepper.untimed = clock, clock.time is None
-        stepper.count = count + 1
+        if t is not None or not stepper.attempt():
+            self._step_with_care(t)
         return stepper.x.copy()
 
-    def _ready(self, t: float | None) -> Clock:
-        """Prepare a first step, or one with a time. Returns the clock as it will be afterwards."""
-        stepper = self._stepper
+    def _step_with_care(self, t: float | None) -> None:
+        """A step that has a time, or that `attempt` would not take."""
+        stepper, count = self._stepper, self._stepper.count
+        stepper.check()
+        clock = stepper.clock
+        if t is not None or self._continuous or clock.time is not None:
+            clock = stepper.tick(t, self._continuous)
         if not hasattr(stepper, "call"):
-            stepper.call = self._bind(stepper.memory, self._work, stepper.samples, stepper.results)
-        if t is None and not self._continuous and stepper.clock.time is None:
-            return stepper.clock
-        return stepper.tick(t, self._continuous)
+            work = self._work.copy()
+            call = self._bind(stepper.memory, work, stepper.samples, stepper.results)
+            stepper.bind(call, self._kernel, self._constants, work)
+        buffers = stepper.memory.buffer.data, stepper.results.buffer.data
+        saved = bytes(buffers[0]), bytes(buffers[1])
+        try:
+            if not stepper.call():
+                cause = self._explain(stepper.memory.view(), stepper.work.view())
+                raise divergence("estimate", count, cause)
+            if stepper.row.doubts.tobytes() != _NO_DOUBTS or not count & (count - 1):
+                self._warn_of_step()  # The warning may have been made an error.
+        except BaseException:
+            buffers[0][:], buffers[1][:] = saved
+            raise
+        stepper.moved_on(clock)
 
     @property
     def latest(self) -> Estimate | None:
@@ -191,10 +196,10 @@ class Estimator:
 
     def _warn_of_step(self) -> None:
         stepper = self._stepper
-        doubts = [self._doubts[kind] for kind in KINDS if stepper.doubts[kind]]
+        doubts = [self._doubts[kind] for kind in KINDS if stepper.row.doubts[kind]]
         stepper.row.doubts[:] = 0
         if not stepper.count & (stepper.count - 1):
-            doubts += self._review_step(stepper.samples.view(), stepper.row)
+            doubts += self._review_step(stepper.given, stepper.row)
         warn(*doubts)
 
     def _samples(
@@ -264,8 +269,8 @@ class Estimator:
         """The same for `step`. It may be slow, so it is asked only at rows 0, 1, 2, 4, 8, ..."""
         return []
 
-    def _explain(self, memory: Any) -> str:
-        """Why the kernel stopped, from the memory as it left it."""
+    def _explain(self, memory: Any, work: Any) -> str:
+        """Why the kernel stopped, from the records as it left them."""
         return ""
 
     def _assign(self, name: str, value: object) -> None:

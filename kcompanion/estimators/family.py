@@ -98,7 +98,7 @@ class KalmanFamily(Estimator):
         results = dataclasses.replace(
             self._results(len(t)), innovations=errors, variances=variances
         )
-        self._run(samples, t, doubts, self._start.copy(), self._work, results)
+        self._run(samples, t, doubts, self._start.copy(), self._work.copy(), results)
         return errors, variances, doubts
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Array
 from ..core.scaling import lengths
+from ..kernels.loops import LANES
 from ..kernels.records import Matrix, record
-from ..kernels.vectors import LANES
 from ..lifting.dictionary import lifting
 from ..lifting.lifted import LiftedModel
 from .linear import System

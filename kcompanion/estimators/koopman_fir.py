@@ -194,5 +194,5 @@ class KoopmanFIRFilter(Estimator):
     def _review(self, estimate: Estimate, samples: Samples) -> list[str]:
         return why_none_is_valid(estimate, samples.y, self.horizon)
 
-    def _explain(self, memory: Memory) -> str:
-        return culprit(self._lift, self._work.view().first, np.empty(0))
+    def _explain(self, memory: Memory, work: Work) -> str:
+        return culprit(self._lift, work.first, np.empty(0))

@@ -14,8 +14,9 @@ from ..kernels.algebra import add_product, all_finite
 from ..kernels.intrinsics import call
 from ..kernels.jit import block, routine
 from ..kernels.least_squares import LeastSquares, add_effects, solve
+from ..kernels.loops import LANES
 from ..kernels.records import Function, Integers, Matrix, Vector, record
-from ..kernels.vectors import LANES, add_scaled, combine, copy, dot, fill
+from ..kernels.vectors import add_scaled, combine, copy, dot, fill
 from .contract import NOT_CONVERGED, OUTSIDE_TRAINING, UNDETERMINED, Results, doubt, not_valid
 from .folding import Fit, Folded
 from .region import Region, is_blind, is_outside

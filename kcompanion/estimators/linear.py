@@ -7,6 +7,7 @@ from ..core.checks import Array
 from ..kernels.algebra import add_product, multiply
 from ..kernels.jit import block
 from ..kernels.records import Matrix, Vector, record
+from ..kernels.roots import triangular
 from ..kernels.vectors import add_scaled, copy, fill
 from ..models.linear import LinearModel
 from .gaussian import Belief, Prediction, fade
@@ -34,7 +35,7 @@ class System:
         v, w = noise[: len(C)], noise[len(C) :]
         measured = v.any(axis=0)
         shared = w[:, measured] if w[:, measured].any() else w[:0, measured]
-        return cls(A, B, C, D, v[:, measured], shared, w[:, ~measured & w.any(axis=0)])
+        return cls(A, B, C, D, v[:, measured], shared, triangular(w[:, ~measured & w.any(axis=0)]))
 
     @classmethod
     def of_model(cls, model: LinearModel) -> "System":

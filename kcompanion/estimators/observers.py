@@ -207,7 +207,7 @@ class _ConstantGain(Estimator):
             states=states, outputs=m, inputs=inputs, dt=dt, angles=angles,
         )  # fmt: skip
 
-    def _explain(self, memory: Memory) -> str:
+    def _explain(self, memory: Memory, work: object) -> str:
         psi = self._constants.view().psi
         return culprit(psi, memory.z, memory.held) if isinstance(psi, Compiled) else ""
 

@@ -268,8 +268,8 @@ class PredictiveFilter(Estimator):
         super().reset()
         self._met: tuple[Array, ...] = ()  # The loop's poles at some of the steps so far.
 
-    def _explain(self, memory: Memory) -> str:
-        x, work = memory.flow.failed_x, self._work.view()
+    def _explain(self, memory: Memory, work: Work) -> str:
+        x = memory.flow.failed_x
         if memory.flow.exhausted:
             return memory.flow.explain()
         return (

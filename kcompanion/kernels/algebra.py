@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dsyrk
+from .blas import HUGE, LARGE, LOWER, PLAIN, TRANSPOSED, dgemm, dsyrk
 from .intrinsics import rarely
-from .jit import block, deferred
+from .jit import block, deferred, routine
 from .records import Matrix, Vector
+from .tiles import ACROSS, COMBINED, DOWN, dots, set_product
 from .vectors import add_scaled, combine, dot, fill
 
 
@@ -20,12 +21,19 @@ def all_finite(a: Vector) -> bool:
 
 
 @block
+def nonzeros(a: Vector) -> int:
+    count = 0
+    for i in range(len(a)):
+        count += a[i] != 0
+    return count
+
+
+@routine
 def _is_sparse(A: Matrix) -> bool:
     """Whether at most an eighth of its entries are not zero, as in most large Jacobians."""
     left = A.size // 8
     for i in range(len(A)):
-        for j in range(A.shape[1]):
-            left -= A[i, j] != 0
+        left -= nonzeros(A[i])
         if left < 0:
             return False
     return True
@@ -34,14 +42,17 @@ def _is_sparse(A: Matrix) -> bool:
 @deferred
 def _multiply_large(out: Matrix, A: Matrix, B: Matrix, width: int) -> None:
     (rows, inner), stride = A.shape, out.shape[1]
-    if not _is_sparse(A):
+    if _is_sparse(A):
+        for i in range(rows):
+            fill(out[i], 0.0, width)
+            for j in range(inner):
+                if rarely(A[i, j] != 0):
+                    add_scaled(out[i], A[i, j], B[j], width)
+    elif inner * width > HUGE:
         dgemm((PLAIN, PLAIN, width, rows, inner, 1.0, B, B.shape[1], A, inner, 0.0, out, stride))
-        return
-    for i in range(rows):
-        fill(out[i], 0.0, width)
-        for j in range(inner):
-            if A[i, j] != 0:
-                add_scaled(out[i], A[i, j], B[j], width)
+    else:
+        for i in range(0, rows, COMBINED):
+            set_product(out[:rows], i, A, B, width)
 
 
 @block
@@ -61,10 +72,29 @@ def add_product(out: Vector, A: Matrix, x: Vector) -> None:
         out[i] += dot(A[i], x, A.shape[1])
 
 
+@block
+def used_width(rows: Matrix, width: int) -> int:
+    """Without the zeros at the end, of which a triangular root has many."""
+    used = 0
+    for i in range(len(rows) - 1, -1, -1):
+        end = width
+        while end > used and rows[i, end - 1] == 0:
+            end -= 1
+        used = end
+    return used
+
+
 @deferred
-def lower_gram(P: Matrix, rows: Matrix, width: int) -> None:
-    """The lower triangle of `gram`, for large matrices."""
-    dsyrk((UPPER, TRANSPOSED, len(P), width, 1.0, rows, rows.shape[1], 0.0, P, len(P)))
+def upper_gram(P: Matrix, rows: Matrix, width: int) -> None:
+    """The upper triangle of `gram`, for large matrices."""
+    n = len(P)
+    if n * width > HUGE:
+        dsyrk((LOWER, TRANSPOSED, n, width, 1.0, rows, rows.shape[1], 0.0, P, n))
+        return
+    for i in range(0, n, DOWN):
+        used = used_width(rows[i : min(i + DOWN, n)], width)
+        for j in range(i, n, ACROSS):
+            dots(P, rows[:n], i, rows[:n], j, used)
 
 
 @block
@@ -72,10 +102,10 @@ def gram(P: Matrix, rows: Matrix, width: int) -> bool:
     """P = rows @ rows.T, exactly symmetric. Returns whether it is finite."""
     trace, large = 0.0, P.size * width > LARGE
     if rarely(large):
-        lower_gram(P, rows, width)
+        upper_gram(P, rows, width)
     for i in range(len(P)):
         for j in range(i + 1):
-            P[j, i] = P[i, j] = P[i, j] if large else dot(rows[i], rows[j], width)
+            P[j, i] = P[i, j] = P[j, i] if large else dot(rows[i], rows[j], width)
         trace += P[i, i]
     return math.isfinite(trace)
 

@@ -1,4 +1,4 @@
-"""SciPy's BLAS and LAPACK inside a kernel. They overtake plain loops at about 25 rows.
+"""SciPy's BLAS and LAPACK inside a kernel.
 
 They take matrices by columns, so each of ours is to them its transpose.
 """
@@ -14,8 +14,9 @@ from numba.extending import get_cython_function_address
 from .intrinsics import intrinsic
 from .views import View, start_of
 
-PLAIN, TRANSPOSED, UPPER = b"NTU"
-LARGE = 16_000  # Multiplications in one operation.
+PLAIN, TRANSPOSED, LOWER = b"NTL"
+LARGE = 16_000  # Multiplications in one operation, above which it is done in tiles.
+HUGE = 60_000  # Entries of a matrix, above which BLAS does it.
 
 
 def _fortran(library: str, name: str) -> Any:

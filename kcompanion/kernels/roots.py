@@ -7,16 +7,25 @@ Conditioning on a measurement, refactoring and least squares are then all one op
 
 import math
 
-from .algebra import lower_gram
-from .blas import LARGE, PLAIN, TRANSPOSED, UPPER, dgemm, dgeqrf, dpotrf
-from .intrinsics import rarely
+import numpy as np
+
+from ..core.checks import Array
+from .algebra import upper_gram, used_width
+from .blas import LARGE, dgeqrf
+from .intrinsics import rarely, reshaped
 from .jit import block, deferred, routine
 from .records import Matrix, Vector
+from .tiles import ACROSS, COMBINED, DOWN, dots, subtract_transposed
 from .vectors import add_scaled, dot, fill
 
 # Large matrices take short cuts that square the condition number, but only where every row keeps
 # this share of its squared length after the rows before it. They then lose at most three digits.
 INDEPENDENT = 1e-3
+
+
+def triangular(root: Array) -> Array:
+    """In Python: a lower triangular root of the same covariance. Large products skip its zeros."""
+    return np.linalg.qr(root.T, "r").T if np.triu(root, 1).any() else root
 
 
 @block
@@ -34,18 +43,35 @@ def project_out(rows: Matrix, pivot: int, width: int, floor: float, gains: Vecto
     return 0.0 if negligible else length
 
 
+@block
+def _cholesky(L: Matrix, columns: Matrix) -> bool:
+    """Replace an upper triangle by its root, a few columns at a time, as long as that is safe."""
+    n = len(L)
+    for first in range(0, n, DOWN):
+        for i in range(first, n, ACROSS):  # What the earlier columns account for.
+            dots(columns, L[first:], 0, L, i, first)
+        for j in range(first, min(first + DOWN, n)):
+            excess = columns[j - first, j:]
+            add_scaled(excess, -1.0, L[j, j:], n - j)
+            for k in range(first, j):
+                known = columns[k - first]
+                add_scaled(excess, -known[j] / known[k], known[j:], n - j)
+            if not -excess[0] > INDEPENDENT * L[j, j]:
+                return False
+            scale = -1 / math.sqrt(-excess[0])
+            fill(L[j, j:], 0.0, n - j)
+            for i in range(n - j):
+                L[j + i, j] = scale * excess[i]
+    return True
+
+
 @deferred
 def _triangularize_large(root: Matrix, rows: Matrix, width: int, scratch: Vector) -> None:
     """By Cholesky's method if that is safe, and else by Householder's."""
     n, stride = len(rows), rows.shape[1]
-    lower_gram(root, rows, width)
-    for i in range(n):
-        scratch[i] = root[i, i]
-    safe = dpotrf((UPPER, n, root, n, 0)) == 0
-    for i in range(n):
-        safe &= root[i, i] ** 2 > INDEPENDENT * scratch[i]
-        fill(root[i, i + 1 :], 0.0, n - i - 1)
-    if not safe:
+    upper_gram(root, rows, width)
+    if not _cholesky(root, reshaped(scratch, DOWN, n)):
+        fill(root, 0.0, n * n)
         dgeqrf((width, n, rows, stride, scratch, scratch[n:], len(scratch) - n, 0))
         for i in range(n):
             for j in range(i + 1):
@@ -97,17 +123,23 @@ def _condition_rest(rows: Matrix, gains: Matrix, variances: Vector) -> None:
         for j in range(i):
             explained += gains[j, i] ** 2 * variances[j] if variances[j] else 0.0
         safe &= variances[i] == 0 or variances[i] > INDEPENDENT * explained
-    rest, K = rows[m:], gains[0, m:]
-    if safe:
-        dgemm((TRANSPOSED, PLAIN, size - m, m, width, 1.0, rest, width, rows, width, 0.0, K, size))
+    if not safe:
+        for i in range(m):
+            inverse = 1.0 / variances[i] if variances[i] else 0.0
+            for j in range(m, size):
+                gains[i, j] = inverse * dot(rows[j], rows[i], width)
+                add_scaled(rows[j], -gains[i, j], rows[i], width)
+        return
+    for j in range(m, size, ACROSS):
+        used = used_width(rows[j : j + ACROSS], width)
+        for i in range(0, m, DOWN):
+            dots(gains, rows[:m], i, rows, j, used)
     for i in range(m):
         inverse = 1.0 / variances[i] if variances[i] else 0.0
         for j in range(m, size):
-            gains[i, j] = inverse * (gains[i, j] if safe else dot(rows[j], rows[i], width))
-            if not safe:
-                add_scaled(rows[j], -gains[i, j], rows[i], width)
-    if safe:
-        dgemm((PLAIN, TRANSPOSED, width, size - m, m, -1.0, rows, width, K, size, 1.0, rest, width))
+            gains[i, j] *= inverse
+    for j in range(m, size, COMBINED):
+        subtract_transposed(rows, j, gains, rows, width)
 
 
 @block
