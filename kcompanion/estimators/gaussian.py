@@ -12,10 +12,11 @@ import numpy as np
 
 from ..core.checks import Array
 from ..kernels.algebra import gram, wrap
+from ..kernels.blas import LARGE
 from ..kernels.intrinsics import rarely
 from ..kernels.jit import block, deferred
 from ..kernels.records import Integers, Matrix, Vector, record
-from ..kernels.roots import condition, correct, triangularize
+from ..kernels.roots import condition, correct, triangularize, triangularize_large
 from ..kernels.vectors import add_scaled, copy, dot, fill
 from .contract import LOCKED_OUT, OUTSIDE_TRAINING, Results, Samples, doubt
 from .region import Region, is_outside
@@ -90,10 +91,24 @@ class Prediction:
     rows: Matrix  # Those of ξ follow those of the state.
     root: Matrix  # Of both.
     scratch: Vector
+    noise: Matrix  # For a large state: its last columns, if they never change. They need not be
+    Q: Matrix  # written then, and this is their product.
 
     @classmethod
-    def room(cls, size: int, width: int) -> "Prediction":
-        return cls(np.zeros((size, width)), np.zeros((size, size)), np.zeros(40 * size))
+    def room(cls, size: int, width: int, noise: Array | None = None) -> "Prediction":
+        if noise is None or size * size * width <= LARGE:
+            noise = np.zeros((0, 0))
+        rows, root = np.zeros((size, width)), np.zeros((size, size))
+        return cls(rows, root, np.zeros(40 * size), noise, noise @ noise.T)
+
+
+@block
+def make_square(root: Matrix, ahead: Prediction) -> None:
+    rows, width = ahead.rows, ahead.rows.shape[1]
+    if rarely(len(ahead.Q)):
+        triangularize_large(root, rows, width, ahead.scratch, ahead.noise, ahead.Q)
+    else:
+        triangularize(root, rows, width, ahead.scratch)
 
 
 @block
@@ -115,7 +130,7 @@ def refactor(belief: Belief, ahead: Prediction, width: int, trail: Trail) -> Non
         for i in range(n):
             fill(rows[n + i], 0.0, rows.shape[1])
             copy(rows[n + i], belief.rows[m + n + i], width)
-    triangularize(root, rows, rows.shape[1], ahead.scratch)
+    make_square(root, ahead)
     if rarely(belief.riders):
         for i in range(n):
             copy(belief.root[i], root[i], n)

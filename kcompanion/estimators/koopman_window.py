@@ -90,7 +90,7 @@ def _step_size(work: Work) -> float:
     """The square of the last fit's step, in standard deviations."""
     fit, unknowns, total = work.fit, work.missing + len(work.first), 0.0
     for j in range(work.missing, unknowns):
-        total += fit.gains[j, unknowns] ** 2 * fit.lengths[j]
+        total += fit.gains[j, unknowns] * fit.gains[j, unknowns] * fit.lengths[j]
     return total
 
 

@@ -7,7 +7,6 @@ from ..core.checks import Array
 from ..kernels.algebra import add_product, multiply
 from ..kernels.jit import block
 from ..kernels.records import Matrix, Vector, record
-from ..kernels.roots import triangular
 from ..kernels.vectors import add_scaled, copy, fill
 from ..models.linear import LinearModel
 from .gaussian import Belief, Prediction, fade
@@ -35,7 +34,7 @@ class System:
         v, w = noise[: len(C)], noise[len(C) :]
         measured = v.any(axis=0)
         shared = w[:, measured] if w[:, measured].any() else w[:0, measured]
-        return cls(A, B, C, D, v[:, measured], shared, triangular(w[:, ~measured & w.any(axis=0)]))
+        return cls(A, B, C, D, v[:, measured], shared, w[:, ~measured & w.any(axis=0)])
 
     @classmethod
     def of_model(cls, model: LinearModel) -> "System":
@@ -49,7 +48,8 @@ class System:
 
     def prediction(self, riders: int = 0, fades: bool = False) -> Prediction:
         n, width = len(self.A), len(self.A) + self.sensor.shape[1]
-        return Prediction.room(n + riders, width * (1 + fades) + self.process.shape[1])
+        width = width * (1 + fades) + self.process.shape[1]
+        return Prediction.room(n + riders, width, None if fades else self.process)
 
 
 @block
@@ -90,5 +90,6 @@ def next_root(system: System, belief: Belief, ahead: Prediction, fading: float) 
     first = len(rows) - len(system.shared)
     for i in range(len(system.shared)):
         add_scaled(ahead.rows[i], 1.0, rows[first + i], width)
-    for i in range(len(system.A)):
-        copy(ahead.rows[i, width:], system.process[i], system.process.shape[1])
+    if not len(ahead.Q):
+        for i in range(len(system.A)):
+            copy(ahead.rows[i, width:], system.process[i], system.process.shape[1])

@@ -9,7 +9,7 @@ from ..kernels.algebra import multiply
 from ..kernels.intrinsics import rarely, reshaped
 from ..kernels.jit import block, deferred, kernel
 from ..kernels.records import Function, Matrix, Vector, record
-from ..kernels.roots import factor, triangular
+from ..kernels.roots import factor
 from ..kernels.vectors import combine, copy
 from ..models.compiled import Compiled
 from ..models.continuous import ContinuousModel
@@ -159,12 +159,11 @@ class NonlinearKalman(KalmanFamily):
         n, F, H = len(system.f.x), system.f, system.h
         self._system, self._continuous = system, system.density is not None
         self._settings, self._x0 = settings(n, gate, forgetting), checks.vector("x0", x0, n)
-        self._root = triangular(checks.root(checks.covariance("P0", P0, n)))
+        self._root = np.linalg.qr(checks.root(checks.covariance("P0", P0, n)).T).R.T
         diffusion = F.diffusion if self._continuous else None
         self._functions = [f, h, diffusion] if diffusion else [f, h]
-        noise = F.noise_gain @ checks.root(system.Q)
         self._model = Model(
-            Noisy(f, len(f.expressions), triangular(noise) if F.additive else noise, F.additive),
+            Noisy(f, len(f.expressions), F.noise_gain @ checks.root(system.Q), F.additive),
             Noisy(h, len(h.expressions), H.noise_gain @ checks.root(system.R), H.additive),
             system.flow_time, diffusion, len(diffusion.expressions) if diffusion else 0,
         )  # fmt: skip
@@ -193,9 +192,11 @@ class NonlinearKalman(KalmanFamily):
         flow = Flow.room(
             longest if flowing else 0, len(drive), len(point) if flowing else n + noises
         )
+        is_constant = model.f.additive and not (model.diffusion or self._settings.fading)
+        ahead = Prediction.room(n + riders, next_width, model.f.noise if is_constant else None)
         return Memory(belief, flow), Work(
             point, drive, value=np.zeros(longest), gathered=np.zeros((n, n)),
-            noise=np.zeros((n, n)), ahead=Prediction.room(n + riders, next_width), trail=trail,
+            noise=np.zeros((n, n)), ahead=ahead, trail=trail,
         )  # fmt: skip
 
     def _explain(self, memory: Memory, work: object) -> str:

@@ -55,5 +55,5 @@ def is_blind(region: Region, P: Matrix) -> bool:
     """Whether y sees a state only through the rounding in a learnt model."""
     blind = False
     for i in range(len(region.low)):
-        blind |= P[i, i] > (1e6 * (region.high[i] - region.low[i])) ** 2 > 0
+        blind |= math.sqrt(P[i, i]) > 1e6 * (region.high[i] - region.low[i]) > 0
     return blind

@@ -62,20 +62,20 @@ class Stepper:
         timed = clock.time is not None
         self.attempt = bool if timed else functools.partial(attempt.entry, self._attempt.address)
 
-    def read(self, name: str, value: Any, out: memoryview) -> None:
-        """Copy one sample into ``out``."""
+    def read(self, name: str, value: Any, out: Any) -> None:
+        """Copy one sample into the memory view ``out``."""
         try:
             if type(value) is np.ndarray:
                 out[:] = value  # It must have the same type and shape.
                 return
             if isinstance(value, float) and len(out) == 1:
-                out[0] = value  # type: ignore[call-overload]
+                out[0] = value
                 return
             if type(value) is list and len(value) == len(out):
                 for i, number in enumerate(value):
                     if not isinstance(number, float):
                         break
-                    out[i] = number  # type: ignore[call-overload]
+                    out[i] = number
                 else:
                     return
         except (ValueError, TypeError, BufferError):

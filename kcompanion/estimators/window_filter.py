@@ -12,9 +12,9 @@ import numpy as np
 from ..core.checks import Array
 from ..kernels.jit import block, kernel, routine
 from ..kernels.records import Matrix, Vector, record
-from ..kernels.roots import condition, correct, triangularize
+from ..kernels.roots import condition, correct
 from ..kernels.vectors import add_scaled, copy, dot, fill
-from .gaussian import Belief, Prediction, join_state
+from .gaussian import Belief, Prediction, join_state, make_square
 from .linear import System, next_mean, next_root, output_mean, output_root
 
 
@@ -81,7 +81,7 @@ def cross_window(run: WindowFilter) -> None:
                 copy(x, belief.mean[m:], n)
         if goes_on:
             next_root(system, belief, run.ahead, 0.0)
-            triangularize(belief.root, run.ahead.rows, run.ahead.rows.shape[1], run.ahead.scratch)
+            make_square(belief.root, run.ahead)
 
 
 @kernel

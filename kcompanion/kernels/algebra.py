@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from .blas import HUGE, LARGE, LOWER, PLAIN, TRANSPOSED, dgemm, dsyrk
-from .intrinsics import rarely
-from .jit import block, deferred, routine
+from .intrinsics import count_bits, rarely
+from .jit import block, deferred
 from .records import Matrix, Vector
 from .tiles import ACROSS, COMBINED, DOWN, dots, set_product
-from .vectors import add_scaled, combine, dot, fill
+from .vectors import add_scaled, combine, dot, fill, nonzero_bits
 
 
 @block
@@ -21,19 +21,12 @@ def all_finite(a: Vector) -> bool:
 
 
 @block
-def nonzeros(a: Vector) -> int:
-    count = 0
-    for i in range(len(a)):
-        count += a[i] != 0
-    return count
-
-
-@routine
 def _is_sparse(A: Matrix) -> bool:
     """Whether at most an eighth of its entries are not zero, as in most large Jacobians."""
     left = A.size // 8
     for i in range(len(A)):
-        left -= nonzeros(A[i])
+        for j in range(0, A.shape[1], 64):
+            left -= count_bits(nonzero_bits(A[i, j : j + 64]))
         if left < 0:
             return False
     return True
@@ -45,8 +38,10 @@ def _multiply_large(out: Matrix, A: Matrix, B: Matrix, width: int) -> None:
     if _is_sparse(A):
         for i in range(rows):
             fill(out[i], 0.0, width)
-            for j in range(inner):
-                if rarely(A[i, j] != 0):
+            for first in range(0, inner, 64):
+                bits = nonzero_bits(A[i, first : first + 64])
+                while bits:  # Take off the lowest.
+                    j, bits = first + count_bits(~bits & (bits - 1)), bits & (bits - 1)
                     add_scaled(out[i], A[i, j], B[j], width)
     elif inner * width > HUGE:
         dgemm((PLAIN, PLAIN, width, rows, inner, 1.0, B, B.shape[1], A, inner, 0.0, out, stride))

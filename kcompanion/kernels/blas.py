@@ -15,7 +15,7 @@ from .intrinsics import intrinsic
 from .views import View, start_of
 
 PLAIN, TRANSPOSED, LOWER = b"NTL"
-LARGE = 16_000  # Multiplications in one operation, above which it is done in tiles.
+LARGE = 18_000  # Multiplications in one operation, above which tiles do it: from 21 states.
 HUGE = 60_000  # Entries of a matrix, above which BLAS does it.
 
 

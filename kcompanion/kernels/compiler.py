@@ -11,6 +11,8 @@ from numba.core import compiler, event
 from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
 
+from .builtins import with_own_builtins
+
 Function = Callable[..., Any]
 Kinds = tuple[numba.types.Type, ...]
 
@@ -36,7 +38,7 @@ class _Lean(compiler.Compiler):
 def translate(function: Function, kinds: Kinds, inline: bool) -> Any:
     """A step of a kernel, as LLVM's instructions. They are optimised with each kernel, whole."""
     typing_context, context = cpu_target.typing_context, cpu_target.target_context
-    flags = compiler.Flags()
+    flags: Any = compiler.Flags()
     options = {"nopython": True, "no_cpython_wrapper": True, "forceinline": inline}
     cpu_target.options.parse_as_flags(flags, _OPTIONS | options)
     flags.no_compile = True
@@ -47,7 +49,7 @@ def translate(function: Function, kinds: Kinds, inline: bool) -> Any:
         _finalize_final_module=lambda: setattr(library, "_finalized", True),
     )
     return compiler.compile_extra(
-        typing_context, context, function, kinds, None, flags, {}, library, _Lean
+        typing_context, context, with_own_builtins(function), kinds, None, flags, {}, library, _Lean
     )
 
 
@@ -85,7 +87,8 @@ def _without_collection() -> Iterator[None]:
 
 def machine_code(function: Function, signature: Any, for_python: bool) -> Any:
     """Numba's result of compiling, from the cache on disk if it is there."""
-    options = _OPTIONS | {"no_cpython_wrapper": not for_python, "pipeline_class": _Lean}
+    options: Any = _OPTIONS | {"no_cpython_wrapper": not for_python, "pipeline_class": _Lean}
+    function = with_own_builtins(function)
     dispatcher = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # No folder can be written, or it has no file.
         dispatcher.enable_caching()

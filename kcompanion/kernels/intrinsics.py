@@ -53,3 +53,11 @@ def rarely(typing_context: Any, condition: Any) -> Any:
         return builder.call(expect, [truth, bit(0)])
 
     return numba.boolean(condition), generate
+
+
+@intrinsic
+def count_bits(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return numba.int64(numba.int64), generate

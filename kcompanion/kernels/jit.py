@@ -78,36 +78,41 @@ def routine(function: F) -> F:
     return _linked(function, inline=False)
 
 
-_deferred: dict[str, Callable[[Any], Any]] = {}
+def _annotated(function: Function) -> Any:
+    *kinds, result = map(numba_type, typing.get_type_hints(function, include_extras=True).values())
+    return result(*kinds)
 
 
-def _resolve(name: str, result: types.Type, kinds: Kinds) -> int:
-    return address_of(_deferred[name](result(*kinds)))
+_deferred: dict[str, Callable[[], Any]] = {}
+
+
+def _resolve(name: str) -> int:
+    return address_of(_deferred[name]())
 
 
 def deferred(function: F) -> F:
     """A routine that is compiled only if it is reached, and then once for all kernels.
 
-    It is for what many models never need. Its result must be annotated.
+    It is for what many models never need. Its annotations give its types.
     """
     name = f"{function.__module__}.{function.__qualname__}"
     _name_cache(function)
-    _deferred[name] = functools.cache(functools.partial(machine_code, function, for_python=False))
-    result = numba_type(typing.get_type_hints(function)["return"])
+    _deferred[name] = functools.cache(
+        lambda: machine_code(function, _annotated(function), for_python=False)
+    )
 
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         slot = builder.module.get_unique_name("deferred")
         slot = cgutils.add_global_variable(builder.module, cgutils.voidptr_t, slot)
         slot.initializer, slot.linkage = cgutils.voidptr_t(None), "internal"
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(slot))):
-            request = functools.partial(_resolve, name, result, signature.args)
-            builder.store(_ask_python(context, builder, request), slot)
+            builder.store(_ask_python(context, builder, functools.partial(_resolve, name)), slot)
         status, value = call_at(context, builder, builder.load(slot), signature, arguments)
         with cgutils.if_unlikely(builder, status.is_error):
             context.call_conv.return_status_propagate(builder, status)
         return value
 
-    _teach(function, lambda kinds: result(*kinds), call)
+    _teach(function, lambda kinds: _annotated(function), call)
     return function
 
 
@@ -140,9 +145,7 @@ class Kernel(Generic[P, T]):
 
     @functools.cached_property
     def _code(self) -> Any:
-        hints = typing.get_type_hints(self._function)
-        kinds = tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
-        return machine_code(self._function, kinds, for_python=True)
+        return machine_code(self._function, _annotated(self._function), for_python=True)
 
     @functools.cached_property
     def entry(self) -> Callable[..., T]:
@@ -161,5 +164,5 @@ class Kernel(Generic[P, T]):
 
 
 def kernel(function: Callable[P, T]) -> Kernel[P, T]:
-    """Compile a function that Python calls. Each of its arguments is annotated as a record."""
+    """Compile a function that Python calls. Annotate its result, and each argument as a record."""
     return Kernel(function)

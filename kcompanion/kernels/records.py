@@ -81,7 +81,7 @@ _NUMBERS = {
 }
 
 
-_layouts: dict[type, RecordType] = {}
+_layouts: dict[Any, RecordType] = {}
 
 
 def numba_type(annotation: Any) -> Any:
@@ -91,7 +91,7 @@ def numba_type(annotation: Any) -> Any:
     if annotation in _NUMBERS:
         return _NUMBERS[annotation]
     if annotation not in _layouts:
-        if not dataclasses.is_dataclass(annotation):
+        if not hasattr(annotation, "__dataclass_fields__"):
             raise TypeError(f"a kernel cannot take {annotation}: see `record` for what it can")
         hints = typing.get_type_hints(annotation, include_extras=True)
         fields = {name: numba_type(hint) for name, hint in hints.items()}

@@ -7,25 +7,17 @@ Conditioning on a measurement, refactoring and least squares are then all one op
 
 import math
 
-import numpy as np
-
-from ..core.checks import Array
 from .algebra import upper_gram, used_width
 from .blas import LARGE, dgeqrf
 from .intrinsics import rarely, reshaped
 from .jit import block, deferred, routine
 from .records import Matrix, Vector
 from .tiles import ACROSS, COMBINED, DOWN, dots, subtract_transposed
-from .vectors import add_scaled, dot, fill
+from .vectors import add_scaled, copy, dot, fill, scale
 
 # Large matrices take short cuts that square the condition number, but only where every row keeps
 # this share of its squared length after the rows before it. They then lose at most three digits.
 INDEPENDENT = 1e-3
-
-
-def triangular(root: Array) -> Array:
-    """In Python: a lower triangular root of the same covariance. Large products skip its zeros."""
-    return np.linalg.qr(root.T, "r").T if np.triu(root, 1).any() else root
 
 
 @block
@@ -58,19 +50,28 @@ def _cholesky(L: Matrix, columns: Matrix) -> bool:
                 add_scaled(excess, -known[j] / known[k], known[j:], n - j)
             if not -excess[0] > INDEPENDENT * L[j, j]:
                 return False
-            scale = -1 / math.sqrt(-excess[0])
+            inverse = -1 / math.sqrt(-excess[0])
             fill(L[j, j:], 0.0, n - j)
             for i in range(n - j):
-                L[j + i, j] = scale * excess[i]
+                L[j + i, j] = inverse * excess[i]
     return True
 
 
 @deferred
-def _triangularize_large(root: Matrix, rows: Matrix, width: int, scratch: Vector) -> None:
-    """By Cholesky's method if that is safe, and else by Householder's."""
-    n, stride = len(rows), rows.shape[1]
-    upper_gram(root, rows, width)
+def triangularize_large(
+    root: Matrix, rows: Matrix, width: int, scratch: Vector, noise: Matrix, Q: Matrix
+) -> None:
+    """By Cholesky's method if that is safe, and else by Householder's.
+
+    The last columns of the first rows are taken from ``noise``, whose product is Q.
+    """
+    n, stride, own = len(rows), rows.shape[1], width - noise.shape[1]
+    upper_gram(root, rows, own)
+    for i in range(len(Q)):
+        add_scaled(root[i, i:], 1.0, Q[i, i:], len(Q) - i)
     if not _cholesky(root, reshaped(scratch, DOWN, n)):
+        for i in range(len(Q)):
+            copy(rows[i, own:], noise[i], noise.shape[1])
         fill(root, 0.0, n * n)
         dgeqrf((width, n, rows, stride, scratch, scratch[n:], len(scratch) - n, 0))
         for i in range(n):
@@ -85,7 +86,8 @@ def triangularize(root: Matrix, rows: Matrix, width: int, scratch: Vector) -> No
     ``scratch`` needs 40 numbers for each row.
     """
     if rarely(root.size * width > LARGE):
-        _triangularize_large(root, rows, width, scratch)
+        none = reshaped(scratch, 0, 0)
+        triangularize_large(root, rows, width, scratch, none, none)
         return
     for j in range(len(rows)):
         root[j, j] = math.sqrt(project_out(rows, j, width, 0.0, scratch))
@@ -121,7 +123,7 @@ def _condition_rest(rows: Matrix, gains: Matrix, variances: Vector) -> None:
     for i in range(m):
         explained = 0.0
         for j in range(i):
-            explained += gains[j, i] ** 2 * variances[j] if variances[j] else 0.0
+            explained += gains[j, i] * gains[j, i] * variances[j] if variances[j] else 0.0
         safe &= variances[i] == 0 or variances[i] > INDEPENDENT * explained
     if not safe:
         for i in range(m):
@@ -136,8 +138,7 @@ def _condition_rest(rows: Matrix, gains: Matrix, variances: Vector) -> None:
             dots(gains, rows[:m], i, rows, j, used)
     for i in range(m):
         inverse = 1.0 / variances[i] if variances[i] else 0.0
-        for j in range(m, size):
-            gains[i, j] *= inverse
+        scale(gains[i, m:], inverse)
     for j in range(m, size, COMBINED):
         subtract_transposed(rows, j, gains, rows, width)
 

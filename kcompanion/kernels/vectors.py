@@ -1,9 +1,10 @@
-"""The five loops that compiled arithmetic on vectors is made of."""
+"""The loops that compiled arithmetic on vectors is made of."""
 
 import functools
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils
 
 from .intrinsics import intrinsic, pointers
@@ -54,6 +55,26 @@ def copy(typing_context: Any, out: Any, a: Any, size: Any) -> Any:
         each(builder, arguments[2], body)
 
     return numba.void(out, a, numba.intp), generate
+
+
+@intrinsic
+def scale(typing_context: Any, out: Any, factor: Any) -> Any:
+    """out *= factor"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        (target,), (size,) = (
+            pointers(builder, signature, arguments),
+            shape_of(builder, arguments[0]),
+        )
+
+        def body(i: Any, kind: Any) -> None:
+            factors = repeated(builder, arguments[1], kind)
+            product = builder.fmul(factors, load(builder, target, i, kind))
+            builder.store(product, at(builder, target, i, kind), align=8)
+
+        each(builder, size, body)
+
+    return numba.void(out, numba.float64), generate
 
 
 @intrinsic
@@ -124,3 +145,23 @@ def combine(typing_context: Any, out: Any, weights: Any, B: Any, width: Any) -> 
         each(builder, arguments[3], body)
 
     return numba.void(out, weights, B, numba.intp), generate
+
+
+@intrinsic
+def nonzero_bits(typing_context: Any, a: Any) -> Any:
+    """Bit i is set if a[i] is not zero. There is room for 64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (data,), (size,) = pointers(builder, signature, arguments), shape_of(builder, arguments[0])
+        bits = cgutils.alloca_once_value(builder, INDEX(0))
+
+        def body(i: Any, kind: Any) -> None:
+            flags = builder.fcmp_unordered("!=", load(builder, data, i, kind), kind(None))
+            flags = builder.bitcast(flags, ir.IntType(getattr(kind, "count", 1)))
+            placed = builder.shl(builder.zext(flags, INDEX), i)
+            builder.store(builder.or_(builder.load(bits), placed), bits)
+
+        each(builder, size, body)
+        return builder.load(bits)
+
+    return numba.int64(a), generate

@@ -46,9 +46,9 @@ def shape_of(builder: Any, view: Any) -> list[Any]:
     return [builder.extract_value(view, place) for place in range(1, len(view.type.elements))]
 
 
-def _part_type(kind: View, index: types.Type) -> types.Type | None:
+def _part_type(kind: View, index: Any) -> types.Type | None:
     """What ``view[index]`` is. Only the last index may be a slice, and it has no step."""
-    indices = list(index) if isinstance(index, types.BaseTuple) else [index]
+    indices = list(index.types) if hasattr(index, "types") else [index]
     if types.unliteral(indices[-1]) == types.slice2_type:
         indices.pop()
     if not all(isinstance(i, types.Integer) for i in indices):

@@ -206,14 +206,18 @@ def test_an_impulse_first_moves_the_next_state(kind):
     assert_allclose(change[6], (kicked.x - quiet.x)[6], atol=5e-3)
 
 
-def test_a_refused_step_changes_nothing(kind):
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_refused_step_changes_nothing(kind, timed):
     run, estimator = log(steps=20), build(kind)
     rows = []
     for k in range(20):
-        rows.append(estimator.step(run.y[k], run.u[k], t=run.t[k]))
+        rows.append(estimator.step(run.y[k], run.u[k], t=run.t[k] if timed else None))
         for y, u, t in [
             ([1.0], 0.0, None), ([np.inf, 0], 0.0, None), ([0, 0], np.nan, None), ("ab", 0.0, None),
-            ([0, 0], None, None), ([0, 0], [1, 2], None), ([0, 0], 0.0, run.t[k]),
+            ([0, 0], None, None), ([0, 0], [1, 2], None), ([0.0, "a"], 0.0, None),
+            (np.array([0, -np.inf]), 0.0, None), (np.zeros(2), np.array([np.nan]), None),
+            (np.zeros(2) + 1j, 0.0, None), (np.zeros(3), 0.0, None),
+            ([0, 0], 0.0, run.t[k] if timed else np.nan),
         ]:  # fmt: skip
             with pytest.raises(ValueError):
                 estimator.step(y, u, t=t)
@@ -231,6 +235,7 @@ def test_divergence_is_reported_with_the_rows_so_far(kind):
     with pytest.raises(kc.DivergenceError, match=f"step {step}"):
         for k in range(40):
             estimator.step(run.y[k], run.u[k])
+    assert_allclose(estimator.latest.x[0], so_far.x[-1], rtol=1e-9)
 
 
 def test_misspelt_and_oversized_arguments(kind):

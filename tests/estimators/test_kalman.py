@@ -54,6 +54,26 @@ def test_all_are_the_textbook_filter_on_a_linear_model_with_gaps(seed):
         assert_allclose(estimate.P, P, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "kind", [kc.KalmanFilter, kc.ExtendedKalmanFilter, kc.UnscentedKalmanFilter]
+)
+@pytest.mark.parametrize(("noises", "forgetting"), [(29, 1), (2, 1), (29, 0.9)])
+def test_so_they_are_on_a_large_one(kind, noises, forgetting):
+    rng = np.random.default_rng(0)
+    A = np.round(rng.normal(size=(29, 29)) / 4, 2) * (rng.random((29, 29)) < 0.2)
+    C, G = np.eye(14, 29) + np.eye(14, 29, 9), rng.normal(size=(29, noises))
+    model = kc.LinearModel(A, C, 1, random_covariance(rng, 14), G=G)
+    y = random_run(rng, model, 20, missing=0.1).y
+    estimator = kind(model, np.zeros(29), 1, forgetting=forgetting)
+    estimate, x, P = estimator.run(y), np.zeros(29), np.eye(29)
+    for k, seen in enumerate(~np.isnan(y)):
+        K = np.linalg.solve((C @ P @ C.T + model.R)[seen][:, seen], C[seen] @ P).T
+        x, P = x + K @ (y[k] - C @ x)[seen], P - K @ C[seen] @ P
+        assert_allclose([estimate.x[k], estimator.step(y[k])], [x, x], atol=1e-9)
+        assert_allclose(estimate.P[k], P, atol=1e-9)
+        x, P = A @ x, A @ P @ A.T / forgetting + G @ G.T
+
+
 def nonlinear_case(seed):
     rng = np.random.default_rng(seed)
     model = random_nonlinear(rng)
