@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -9,7 +10,10 @@ from . import checks
 from .checks import Array
 
 JITTER = 0.1  # A discrete method accepts steps within this fraction of its sample time.
-UNITS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
+UNITS = {  # In seconds.
+    "s": Fraction(1), "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6), "ns": Fraction(1, 10**9),
+    "min": Fraction(60), "h": Fraction(3600), "day": Fraction(86400),
+}  # fmt: skip
 
 
 def _stamps(value: object) -> np.ndarray | None:
@@ -58,13 +62,14 @@ def out_of_order(row: int, now: float, before: float) -> ValueError:
 def wrong_unit(steps: Array, dt: float, name: str = "t") -> str:
     """Words for steps that are ``dt`` in another unit, or nothing if they are not."""
     step = float(np.median(steps))
-    for unit, size in UNITS.items():
+    others = {unit: float(size) for unit, size in UNITS.items() if size != 1}
+    for unit, size in others.items():
         if abs(step * size / dt - 1) <= JITTER:
             return (
                 f"{name} steps by {step:g}, but the sample time is {dt:g}. The unit of {name} is "
                 f'probably {unit}: multiply it by {size:g}, or pass time_unit="{unit}" to read_log'
             )
-    for unit, size in UNITS.items():
+    for unit, size in others.items():
         if abs(step / size / dt - 1) <= JITTER:
             return (
                 f"{name} steps by {step:g}, but the sample time is {dt:g}. The model's unit of "

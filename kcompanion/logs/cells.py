@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +30,17 @@ class Row(NamedTuple):
 
 class Column(NamedTuple):
     name: str
-    lines: Iterable[int]
+    lines: list[Sequence[int]]  # In stretches.
     cells: Sequence[Cell] | Values
     place: str = "line"
 
+    def line(self, row: int) -> int:
+        return next(itertools.islice(itertools.chain(*self.lines), row, None))
+
     def refuse(self, row: int, reason: str) -> ValueError:
-        line, cell = next(itertools.islice(self.lines, row, None)), self.cells[row]
-        text = cell.decode() if isinstance(cell, bytes) else str(cell)
-        return ValueError(f"{self.place} {line}, column {self.name!r}: {text!r} {reason}")
+        cell = self.cells[row]
+        text = cell.decode() if isinstance(cell, bytes) else "" if cell != cell else str(cell)
+        return ValueError(f"{self.place} {self.line(row)}, column {self.name!r}: {text!r} {reason}")
 
 
 class Table(NamedTuple):
@@ -172,7 +175,7 @@ def stacked(columns: list[Column], gaps: bool) -> Array:
         if (bad := np.isinf(values)).any():
             raise column.refuse(int(bad.argmax()), "is not finite")
         if not gaps and (bad := np.isnan(values)).any():
-            raise column._replace(cells=[""] * len(values)).refuse(
+            raise column.refuse(
                 int(bad.argmax()), "is missing, but an input must be known in every row"
             )
         result[:, i] = values

@@ -69,7 +69,7 @@ def table(data: bytes, wanted: dict[str, list[Name]]) -> Table:
             if full[found[0]] not in real or (values := real[full[found[0]]]).ndim != 1:
                 raise ValueError(f"{name!r} is not one vector of real numbers; {listed}")
         cells = values.astype(np.int64) if values.dtype.kind in "iu" else values.astype(np.float64)
-        return Column(str(name), range(1, len(values) + 1), cells, "element")
+        return Column(str(name), [range(1, len(values) + 1)], cells, "element")
 
     chosen = {role: [column(name) for name in names] for role, names in wanted.items()}
     lengths = {len(c.cells) for group in chosen.values() for c in group}

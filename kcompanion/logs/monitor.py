@@ -7,7 +7,7 @@ from .cells import COMMENT, UNIT, Doubts, Row, is_number, is_value
 from .names import Name, loose, matches
 
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
-_STAMP = re.compile(rf"^(?:({_CLOCK}) -?>|\[({_CLOCK})\](?= )) ?")
+_STAMP = re.compile(rf"^(?:({_CLOCK}) -?>|\[({_CLOCK})\](?= )) ?", re.MULTILINE)
 _PAIR = re.compile(
     r"[\s>]*([^\W\d][^:=,;|\t]*?)\s*[:=]\s*([^\s,;|:=]+?)"  # The label, the value and its unit.
     rf"((?<=\d) ?{UNIT}(?!\s*[:=])| [^\s\d:=,;|.+-][^\s:=,;|]*(?=\s*(?:[,;|\t]|$)))?(?:[\s,;|]+|$)"
@@ -20,13 +20,11 @@ def is_stamped(lines: list[str]) -> bool:
     )
 
 
-def unstamped(line: str, separator: str) -> str:
-    """The line with its stamp as a first cell, or without it if the line has no number."""
-    if not (stamp := _STAMP.match(line)):
-        return line
-    rest = line[stamp.end() :]
-    numbered = re.search(r"(?:^|[\s,;|])(?:[-+.]*\d|nan\b)", rest)
-    return f'"{stamp[1] or stamp[2]}"{separator}{rest}' if numbered else rest
+def unstamped(text: str, separator: str) -> str:
+    """Each line with its stamp as a first cell, or without it if the line has no number."""
+    numbered = r"(?=(?:.*[ \t,;|])?(?:[-+.]*\d|nan\b))"
+    text = re.sub(_STAMP.pattern + numbered, rf'"\1\2"{separator}', text, flags=re.MULTILINE)
+    return _STAMP.sub("", text)
 
 
 def means_stamp(name: Name) -> bool:

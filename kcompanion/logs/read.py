@@ -1,18 +1,21 @@
 """Read a log, whatever its kind of file."""
 
-import contextlib
+import functools
 import gzip
 import io
+import itertools
 import numbers
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from ..core import checks
 from ..core.data import Trajectory
 from ..core.errors import warn
+from ..core.times import UNITS
 from . import layout, matlab, monitor, text, times, workbook
 from .body import Body
 from .cells import Doubts, Table
@@ -57,26 +60,27 @@ def _of_workbook(
 
 
 def _of_text(
-    path: Path, encodings: list[tuple[str, str]], wanted: Wanted, decimal: str | None,
+    file: BinaryIO, start: bytes, encoding: str | None, wanted: Wanted, decimal: str | None,
     doubts: Doubts,
 ) -> Body:  # fmt: skip
-    asked = sum(wanted.values(), [])
-    for encoding in encodings:
-        head = text.head(text.blocks(path, *encoding), layout.HEAD)
+    asked, heads = sum(wanted.values(), []), []
+    for tried in [encoding] if encoding else text.encodings(start):
+        blocks = functools.partial(text.blocks, file, tried, "strict" if encoding else "replace")
+        heads.append(head := list(itertools.islice(_lines(blocks()), layout.HEAD)))
         if monitor.is_labelled(head):
-            lines = (
-                line for block, _ in text.blocks(path, *encoding) for line in io.StringIO(block)
-            )
-            labels, rows = monitor.labelled(lines, doubts)
+            labels, rows = monitor.labelled(_lines(blocks()), doubts)
             body = Body(Layout("", labels, 0, []), wanted, decimal, doubts)
             body.convert(rows, last=True)
             return body
         if table := layout.of_text(head, asked, decimal, doubts):
             body = Body(table, wanted, decimal, doubts)
-            with contextlib.closing(text.blocks(path, *encoding)) as blocks:
-                body.text(blocks)
+            body.text(blocks())
             return body
-    raise layout.not_in_text(text.head(text.blocks(path, *encodings[0]), layout.HEAD), asked)
+    raise layout.not_in_text(heads[0], asked)
+
+
+def _lines(blocks: Iterable[str]) -> Iterable[str]:
+    return itertools.chain.from_iterable(map(io.StringIO, blocks))
 
 
 def _table(
@@ -93,7 +97,7 @@ def _table(
         signed = start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM")
         if signed or path.suffix == ".mat" and b"\0\0" in start[:4]:
             return matlab.table(start + file.read(), wanted)
-    return _of_text(path, text.encodings(start, encoding), wanted, decimal, doubts).table()
+        return _of_text(file, start, encoding, wanted, decimal, doubts).table()
 
 
 def read_log(
@@ -145,18 +149,23 @@ def read_log(
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
     if time_unit is not None:
-        checks.choice("time_unit", time_unit, tuple(times.UNITS))
+        checks.choice("time_unit", time_unit, tuple(UNITS))
         if "time" not in wanted:
             raise ValueError("time_unit needs time=, the column of the times")
+    try:
+        b"\0\0\0\0".decode(encoding or "utf-8", "ignore")
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not a known encoding") from None
     path, doubts = Path(path), Doubts()
     try:
-        with text.on_disk(path) as file:
-            arrays, clock = _table(file, wanted, decimal, encoding, sheet, doubts)
+        arrays, clock = _table(path, wanted, decimal, encoding, sheet, doubts)
         if clock:
             order = None if dayfirst is None else bool(dayfirst)
             arrays["t"] = times.seconds(clock, time_unit, order, doubts)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise ValueError(f"{path.name}: the gzip file is damaged or cut off: {error}") from None
+    except UnicodeError as error:
+        raise ValueError(f"{path.name}: it is not valid {encoding}: {error}") from None
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
     if doubts:

@@ -74,6 +74,11 @@ class Sieve:
         """Whether the next rows can be judged by themselves."""
         return self.below_header == 3 and bool(self.last) and not self.held and not self.gap
 
+    def may_hide_header(self, text: str) -> bool:
+        """Whether these lines hold a repeat of a header that would pass for numbers."""
+        counted = self.may_repeat and all(name.isdecimal() for name in self.names if name)
+        return counted and f"\n{self.separator.join(self.names)}\n" in f"\n{text}"
+
     def _is_clock(self, column: int) -> bool:
         name = self.header[column]
         return bool(_CLOCK.fullmatch(name)) and (bool(name) or column == 0 < self.width)

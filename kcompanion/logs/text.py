@@ -5,16 +5,13 @@ import contextlib
 import csv
 import gzip
 import io
-import itertools
-import re
-import tempfile
-from collections.abc import Generator, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from .cells import Row
 
 BLOCK = 1 << 20  # Characters read at a time.
-TAIL = 128  # Lines at the end, in which a footer is looked for.
 # Tried in turn for a file that is not UTF. The numbers read the same in all of them, so a code
 # page only has to spell the columns that were asked for.
 CODE_PAGES = (
@@ -23,86 +20,49 @@ CODE_PAGES = (
 )  # fmt: skip
 
 
-def opened(path: Path) -> io.BufferedReader | gzip.GzipFile:
-    """The file's bytes, unpacked if need be."""
-    with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if packed else path.open("rb")
-
-
 @contextlib.contextmanager
-def on_disk(path: Path) -> Iterator[Path]:
-    """The file, or a copy of it if it is a pipe, which can be read only once."""
-    if path.is_file():
-        yield path
-        return
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        Path(folder, "log").write_bytes(path.read_bytes())
-        yield Path(folder, "log")
+def opened(path: Path) -> Iterator[Any]:
+    """The file's bytes, unpacked if need be. A pipe can be read only once, so it is copied."""
+    with path.open("rb") if path.is_file() else io.BytesIO(path.read_bytes()) as file:
+        packed = file.read(2) == b"\x1f\x8b"
+        file.seek(0)
+        yield gzip.GzipFile(fileobj=file) if packed else file
 
 
-def encodings(head: bytes, given: str | None) -> list[tuple[str, str]]:
-    """The encodings to try, each with its way of handling a byte that does not fit."""
-    if given is not None:
-        try:
-            b"\0\0\0\0".decode(given, "ignore")
-        except LookupError:
-            raise ValueError(f"encoding={given!r} is not a known encoding") from None
-        return [(given, "strict")]
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return [("utf-32", "strict")]
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return [("utf-16", "strict")]
-    start = head[:2000]
-    if start.count(0) > len(start) / 4 and b"\0" * 8 not in start:  # UTF-16 without its mark.
-        little = start[1::2].count(0) > start[::2].count(0)
-        return [("utf-16-le" if little else "utf-16-be", "strict")]
+def encodings(start: bytes) -> Iterable[str]:
+    """Those that a file may have."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    first = start[:2000]
+    if first.count(0) > len(first) / 4 and b"\0" * 8 not in first:  # UTF-16 without its mark.
+        return ["utf-16-le" if first[1::2].count(0) > first[::2].count(0) else "utf-16-be"]
+    with contextlib.suppress(UnicodeDecodeError):
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+        return ["utf-8"]
+    return CODE_PAGES
+
+
+def blocks(file: BinaryIO, encoding: str, errors: str) -> Iterator[str]:
+    """The text from its start, in blocks of whole lines."""
+    file.seek(0)
+    start = file.read(BLOCK)
+    file.seek(3 * start.startswith(codecs.BOM_UTF8))
+    doubled = b"\r\r\n" in start.replace(b"\0", b"")  # As Python's csv may write on Windows.
+    stream = io.TextIOWrapper(file, encoding, errors, newline="\n" if doubled else None)
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return [(page, "replace") for page in CODE_PAGES]
-    return [("utf-8", "replace")]
+        while block := stream.read(BLOCK) + stream.readline():
+            block = block.removeprefix("\ufeff").rstrip("\0\x1a")
+            if "\0" in block:
+                raise ValueError("it is not a text file, an xlsx workbook or a MAT-file")
+            yield block.replace("\r", "")
+    finally:
+        if not file.closed:
+            stream.detach()
 
 
-def _decoded(path: Path, encoding: str, errors: str) -> Iterator[str]:
-    with opened(path) as file:
-        if file.read(3) != codecs.BOM_UTF8:
-            file.seek(0)
-        try:
-            with io.TextIOWrapper(file, encoding, errors, newline="") as stream:
-                yield stream.read(BLOCK).removeprefix("\ufeff")
-                yield from iter(lambda: stream.read(BLOCK), "")
-        except UnicodeError:
-            with opened(path) as again:
-                before = again.read().decode(encoding, "replace").partition("\ufffd")[0]
-            line = before.count("\n") + 1
-            raise ValueError(f"line {line} is not valid {encoding}") from None
-
-
-def blocks(path: Path, encoding: str, errors: str) -> Generator[tuple[str, bool], None, None]:
-    """The text in blocks of whole lines, each with whether it is the file's last lines."""
-    rest = ""
-    for block in _decoded(path, encoding, errors):
-        text = rest + block
-        if "\r" in text:  # A final one waits for the line feed that may follow.
-            text = text.replace("\r\n", "\n")
-            text = re.sub(r"\r+\n|\r(?!\r*\Z)", "\n", text) if "\r" in text else text
-        if "\0" in text.rstrip("\0"):
-            raise ValueError("it is not a text file, an xlsx workbook or a MAT-file")
-        end = len(text)
-        for _ in range(TAIL + 1):
-            end = text.rfind("\n", 0, max(end, 0))
-        rest = text[end + 1 :]
-        yield text[: end + 1], False
-    yield re.sub(r"\r+\Z", "\n", rest.rstrip("\0\x1a")), True
-
-
-def head(source: Iterator[tuple[str, bool]], size: int) -> list[str]:
-    lines = (line for text, _ in source for line in io.StringIO(text))
-    return list(itertools.islice(lines, size))
-
-
-def split(lines: list[str], separator: str, first: int = 1) -> Iterator[Row]:
+def split(lines: Iterable[str], separator: str, first: int = 1) -> Iterator[Row]:
     """The cells of lines that are numbered from ``first``."""
 
     def prepared(line: str) -> str:

@@ -9,13 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.checks import Array
+from ..core.times import UNITS
 from .cells import Column, Doubts, is_missing
 
-# Seconds in each unit, as a fraction: a division rounds only once.
-UNITS = {
-    "s": (1, 1), "ms": (1, 10**3), "us": (1, 10**6), "ns": (1, 10**9),
-    "min": (60, 1), "h": (3600, 1), "day": (86400, 1),
-}  # fmt: skip
 DAY = 86400
 Integers = NDArray[np.int64]
 _MISSING = "is missing, but every row needs its time"
@@ -157,7 +153,7 @@ def _choose(
         orders = [order for order in orders if order not in leaps] or orders
         doubt = "/".join(letter * 2 for letter in orders[0])
         remark = f"and those after it read with dates as {doubt}: confirm it with dayfirst="
-        doubts.add(next(iter(column.lines)), remark)
+        doubts.add(column.line(0), remark)
     for other in orders[1:]:
         if (differs := times[other] != times[orders[0]]).any():
             raise column.refuse(
@@ -214,15 +210,13 @@ def seconds(column: Column, unit: str | None, dayfirst: bool | None, doubts: Dou
         t = _of_stamps(column, dayfirst, doubts)
     elif (bad := ~np.isfinite(values)).any():
         row = int(bad.argmax())
-        if np.isnan(values[row]):
-            raise column._replace(cells=[""] * len(values)).refuse(row, _MISSING)
-        raise column.refuse(row, "is not finite")
+        raise column.refuse(row, _MISSING if np.isnan(values[row]) else "is not finite")
     elif unit is None:
         t = values.astype(float, copy=False)
     else:  # Whole numbers are subtracted before they are rounded.
         t = (values - values[0]).astype(float, copy=False)
-        t *= UNITS[unit][0]
-        t /= UNITS[unit][1]
+        t *= UNITS[unit].numerator
+        t /= UNITS[unit].denominator
     if (early := t[1:] <= t[:-1]).any():
         row = int(early.argmax()) + 1
         rounded = values.dtype.kind == "i" and values[row] > values[row - 1]

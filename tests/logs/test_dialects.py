@@ -39,7 +39,6 @@ START = datetime.datetime(2024, 3, 14, 23, 59, 58)
 def in_bulk(monkeypatch):
     """Shrink the blocks, so that short files cross their ends. Counts the rows read in bulk."""
     monkeypatch.setattr(text, "BLOCK", 2048)
-    monkeypatch.setattr(text, "TAIL", 4)
     monkeypatch.setattr(body, "PIECE", 256)
     parse, counts = bulk.parse, []
 

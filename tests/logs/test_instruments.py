@@ -193,7 +193,7 @@ def test_a_last_number_with_fewer_digits_is_pointed_out(read):
         (TWO, {"time": 0, "time_unit": "sec"}, "time_unit"),
         (TWO, {"time_unit": "s"}, "time_unit needs time="),
         (TWO, {"encoding": "klingon"}, "not a known encoding"),
-        (TWO.encode() + b"0.2,\xff\n", {"encoding": "utf-8"}, "line 4 is not valid utf-8"),
+        (TWO.encode() + b"0.2,\xff\n", {"encoding": "utf-8"}, "not valid utf-8.*0xff"),
         (packed(TWO.encode())[:-9], {}, "damaged or cut off"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), {}, "not a text file"),
     ],
