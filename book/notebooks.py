@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -16,6 +17,7 @@ from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from kcompanion import datasets
 from kcompanion.core.machine import cores
+from kcompanion.sweeps.runner import started
 from nbclient import NotebookClient
 
 BOOK = Path(__file__).resolve().parent
@@ -113,7 +115,10 @@ def run(paths: Sequence[Path]) -> Iterator[tuple[Path, nbformat.NotebookNode]]:
     )
     failures = []
     with ThreadPoolExecutor(cores()) as pool:
-        runs = {pool.submit(_run, path, python): path for path in waiting}
+        runs = {
+            pool.submit(started, partial(_run, path, python)): path
+            for path in waiting
+        }
         for count, done in enumerate(as_completed(runs), start=1):
             path = runs[done]
             line = f"[{count}/{len(runs)}] {path.parent.name}/{path.name}"

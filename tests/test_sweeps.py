@@ -7,6 +7,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
+from unittest import mock
 
 import nbformat
 import pandas as pd
@@ -17,6 +18,7 @@ from nbformat import v4
 import kcompanion as kc
 from kcompanion import cli
 from kcompanion.sweeps import grid, worker
+from kcompanion.sweeps.runner import started
 
 
 def notebook(folder, body, parameters="n = 0\nword = ''"):
@@ -247,3 +249,11 @@ def test_a_record_of_format_one_opens(tmp_path):
     (tmp_path / "runs").mkdir()
     (tmp_path / "runs" / "5b67379599637836.json").write_text(json.dumps(record))
     assert kc.sweep(path, {"n": 1}, tmp_path, progress=False).y.tolist() == [41]
+
+
+def test_only_a_kernel_that_never_started_gets_a_second_try():
+    silent = RuntimeError("Kernel didn't respond in 60 seconds")
+    assert started(mock.Mock(side_effect=[silent, "done"])) == "done"
+    for errors in [silent, silent], [RuntimeError("Kernel died")]:
+        with pytest.raises(RuntimeError):
+            started(mock.Mock(side_effect=[*errors, "done"]))

@@ -1,6 +1,7 @@
 """The process that runs one notebook. It is run as a script, and so loads none of the package."""
 
 import contextlib
+import functools
 import json
 import os
 import shutil
@@ -8,7 +9,11 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 def kill_tree(pid: int) -> None:
@@ -42,6 +47,16 @@ def _end_with(owner: int, folder: Path) -> None:
     kill_tree(os.getpid())
 
 
+def started(execute: Callable[[], T]) -> T:
+    """Try once more if the kernel never answers, as when two that start together take one port."""
+    try:
+        return execute()
+    except RuntimeError as error:
+        if not str(error).startswith(("Kernel didn't respond", "Kernel died before replying")):
+            raise
+    return execute()
+
+
 def _run(folder: Path, cwd: str, owner: int) -> None:
     import papermill
     from jupyter_client.kernelspec import KernelSpecManager
@@ -49,7 +64,8 @@ def _run(folder: Path, cwd: str, owner: int) -> None:
     threading.Thread(target=_end_with, args=(owner, folder), daemon=True).start()
     # The "python3" kernel may be registered to another Python, so its search path is emptied.
     KernelSpecManager.kernel_dirs = []  # type: ignore[assignment]
-    papermill.execute_notebook(
+    execute = functools.partial(
+        papermill.execute_notebook,
         str(folder / "in.ipynb"),
         str(folder / "out.ipynb"),
         json.loads((folder / "parameters.json").read_text(encoding="utf-8")),
@@ -59,6 +75,7 @@ def _run(folder: Path, cwd: str, owner: int) -> None:
         progress_bar=False,
         request_save_on_cell_execute=False,
     )
+    started(execute)
 
 
 if __name__ == "__main__":
