@@ -103,6 +103,14 @@ def is_number(cell: Cell) -> bool:
     return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell))
 
 
+def as_float(cell: Cell) -> float:
+    """With either decimal mark, for a comparison. NaN if it is no plain number."""
+    try:
+        return float(str(cell).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
 def is_value(cell: Cell) -> bool:
     """Whether a cell looks like data, and not like a name or a unit."""
     return is_number(cell) or isinstance(cell, str) and bool(_OTHER_VALUE.match(cell))

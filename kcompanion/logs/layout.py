@@ -12,6 +12,7 @@ from .cells import (
     Cell,
     Doubts,
     Row,
+    as_float,
     is_comment,
     is_missing,
     is_number,
@@ -145,7 +146,7 @@ def _by_position(rows: list[Row], separator: str, doubts: Doubts) -> Layout | No
         return Layout(separator, as_header(first, separator), line + 1, sample[1:])
     if len(sample) > 1 and _counts(first):
         whole = all(str(cell).lstrip("-").isdecimal() for cell in sample[1])
-        if len(first) > 1 and not whole and not _is_clock([cells[0] for cells in sample[:3]]):
+        if len(first) > 1 and not whole and not rises_evenly([cells[0] for cells in sample[:3]]):
             doubts.add(line, 'of 0, 1, ... taken as a header: if it is one, give names, like y="1"')
             return Layout(separator, as_header(first, separator), line + 1, sample[1:])
         doubts.add(line, 'of 0, 1, ... taken as data: if it is a header, give names, like y="1"')
@@ -164,12 +165,10 @@ def _by_position(rows: list[Row], separator: str, doubts: Doubts) -> Layout | No
     return Layout(separator, header, line, sample)
 
 
-def _is_clock(cells: list[Cell]) -> bool:
+def rises_evenly(cells: list[Cell]) -> bool:
     """Whether three cells rise in even steps."""
-    with contextlib.suppress(ValueError):
-        a, b, c = (float(str(cell).replace(",", ".")) for cell in cells)
-        return abs(c - 2 * b + a) < 0.1 * (b - a)
-    return False
+    a, b, c = map(as_float, [*cells, "", "", ""][:3])
+    return abs(c - 2 * b + a) < 0.1 * (b - a)
 
 
 def find(rows: list[Row], asked: list[Name], separator: str, doubts: Doubts) -> Layout | None:

@@ -3,8 +3,19 @@
 import itertools
 import re
 
-from .cells import UNIT, Cell, Doubts, Row, is_comment, is_missing, is_value, is_word, tidy
-from .layout import Layout
+from .cells import (
+    UNIT,
+    Cell,
+    Doubts,
+    Row,
+    as_float,
+    is_comment,
+    is_missing,
+    is_value,
+    is_word,
+    tidy,
+)
+from .layout import Layout, rises_evenly
 from .names import as_header
 
 _SUMMARY = re.compile(
@@ -110,8 +121,8 @@ class Sieve:
         key, clock = self._key(cells), self._has_clock
         if len(cells) < self.usual and (len(cells) == 1 or any(map(is_word, cells))):
             return len(cells) == 1 or not is_value(key)
-        if clock and is_value(key):
-            return False
+        if clock and is_value(key):  # The mean of the times lies before the last.
+            return self.key not in self.asked and len(self.held) < 3 and self._steps_back(key)
         if any(map(_is_summary, cells)):  # A label that comes again is a state, such as "max".
             before = [cell for row in self.last + self.held for cell in row.cells]
             return not any(_is_summary(cell) and cell in before for cell in cells) or is_word(key)
@@ -121,6 +132,10 @@ class Sieve:
             return spare or alone or clock and _is_label(key)
         untimed = clock and is_missing(key) and is_value(self._key(self.last[-1].cells))
         return untimed and self.key not in self.asked and len(self.held) < 3
+
+    def _steps_back(self, key: Cell) -> bool:
+        before = [self._key(row.cells) for row in self.last[-3:]]
+        return rises_evenly(before) and (bool(self.held) or as_float(key) < as_float(before[-1]))
 
     def _is_header(self, cells: list[Cell]) -> bool:
         return (

@@ -164,6 +164,16 @@ def test_a_doubtful_row_that_is_kept_is_pointed_out(read, content, y, expected):
         assert read(content, y).y.ravel().tolist() == expected
 
 
+def test_a_footer_of_bare_numbers_shows_by_its_time(read):
+    table = pd.DataFrame({"time": [0, 0.1, 0.2, 0.3], "a": [2.5, 2.7, 2.4, 2.9]})
+    summed = pd.concat([table, table.agg(["mean", "max"])]).to_csv(index=False)
+    with pytest.warns(KcompanionWarning, match=r"2 lines \(from line 6\) .* footer"):
+        assert_array_equal(read(summed).y[:, 0], table.a)
+    with pytest.raises(ValueError, match="line 6.*not later"):
+        read(summed, time="time")
+    assert len(read(pd.concat([table, table]).to_csv(index=False))) == 8  # The clock started again.
+
+
 def test_a_last_number_with_fewer_digits_is_pointed_out(read):
     with pytest.warns(KcompanionWarning, match="may lack digits"):
         assert read("time,a\n0,123.45\n1,123.55\n2,12").y[-1] == 12
