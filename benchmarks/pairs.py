@@ -3,6 +3,7 @@
 import functools
 import itertools
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -206,6 +207,8 @@ def many_functions():
     )
     training = model.simulate(np.zeros(4), steps=200_000, seed=1)
     run, lifted = training[:20_000], kc.edmd(kc.Monomials(4, 5), training)
+    # A few of the 20,000 estimates stray just beyond the training data.
+    warnings.filterwarnings("ignore", r"in \d of 20000 rows", kc.KcompanionWarning)
     estimators = kc.KoopmanKalmanFilter(lifted, np.zeros(4), 0.1), kc.KoopmanFIRFilter(lifted, 40)
     return [functools.partial(estimator.run, run.y) for estimator in estimators]
 

@@ -29,7 +29,8 @@ from timing import best_times, duration, megabytes, peak_memory
 import kcompanion as kc
 from kcompanion.core.files import write_atomically
 
-PAGE = Path(__file__).parents[1] / "book" / "reference" / "speed-results.md"
+ROOT = Path(__file__).parents[1]
+PAGE = ROOT / "book" / "reference" / "speed-results.md"
 
 
 def _linear(peer, target, n, m, missing=0.0):
@@ -114,15 +115,18 @@ def against_peers(title, words):
 
 
 def first_estimate():
-    with tempfile.TemporaryDirectory() as cache:
-        command, environment = (
-            [sys.executable, "-c", FIRST_ESTIMATE],
-            os.environ | {"NUMBA_CACHE_DIR": cache},
-        )
-        start = partial(subprocess.run, command, env=environment, check=True)
-        yield ["Cold: the first time on a machine", duration(*best_times(start, rounds=1)), ""]
-        (warm,) = best_times(start, rounds=3)
-        yield ["Warm", duration(warm), "under 3 s" + ("" if warm < 3 else ", **missed**")]
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    example = readme.partition("```python\n")[2].partition("```")[0]
+    for name, program in ("An EKF", FIRST_ESTIMATE), ("The README's example", example):
+        with tempfile.TemporaryDirectory() as folder:
+            caches = (f"{folder}/{i}" for i in (0, 1, 2, 2, 2, 2))
+
+            def start(program=program, folder=folder, caches=caches):
+                environment = os.environ | {"NUMBA_CACHE_DIR": next(caches), "MPLBACKEND": "Agg"}
+                command = [sys.executable, "-c", program]
+                subprocess.run(command, env=environment, cwd=folder, check=True)
+
+            yield [name, *(duration(*best_times(start, rounds=3)) for _ in range(2))]
 
 
 def growth():
@@ -189,7 +193,7 @@ def main(words):
     tables = [table(title, header, against_peers(title, words)) for title in PAIRS]
     if words:
         return
-    header = ["Compile cache", "Time", "Target"]
+    header = ["Program", "The first time on a machine", "Later, from the cache"]
     tables.append(table("A first estimate in a new process", header, first_estimate()))
     header = ["Ten times the size of", "Time", "Growth", "Memory", "Growth"]
     tables.append(table("Ten times the data", header, growth()))
