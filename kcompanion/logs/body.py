@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ..core.checks import Array
 from . import bulk, cells, monitor, text, times
 from .cells import Column, Doubts, Row, Table, Values
 from .layout import Layout
@@ -76,7 +77,7 @@ class Body:
         """The rows that start before ``end``, and where they end."""
         separator, source, rows = self.layout.separator, io.StringIO(rest), []
         for row in text.split(source, separator, line):
-            inside = (later for cell in row.cells if "\n" in cell for later in cell.split("\n")[1:])
+            inside = (later for cell in row.cells for later in str(cell).split("\n")[1:])
             if any(c.count(separator) >= max(len(self.layout.header) - 1, 1) for c in inside):
                 raise ValueError(f"line {row.line} opens a quotation that swallows the rows below")
             rows.append(row)
@@ -139,7 +140,7 @@ class Body:
     def table(self) -> Table:
         if not self.lines:
             raise ValueError("there are no rows of data below the header")
-        arrays = {
+        arrays: dict[str, Array] = {
             role: np.frombuffer(values).reshape(-1, len(self.roles[role]))
             for role, values in self.values.items()
         }
