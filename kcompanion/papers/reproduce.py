@@ -9,7 +9,7 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,9 @@ from tqdm import tqdm
 
 from ..core.files import write_atomically
 from .claims import judge
+
+# Nearly all their time is work that the seeds share, which every process would repeat.
+_TOGETHER = "park", "surana"
 
 
 def _stored_claims(path: Path) -> list[dict[str, Any]]:
@@ -37,9 +40,14 @@ def _paper(name: str) -> Any:
     return importlib.import_module(f".{name}", __package__)
 
 
-def _measure(name: str, seed: int) -> dict[str, float]:
+def _batches(name: str, count: int) -> list[range]:
+    size = _paper(name).SEEDS if name in _TOGETHER else 1
+    return [range(count)[first : first + size] for first in range(0, count, size)]
+
+
+def _measure(name: str, seeds: range) -> list[dict[str, float]]:
     with threadpool_limits(1):  # The matrices are small, and threads only slow them.
-        return _paper(name).measure(seed)
+        return list(map(_paper(name).measure, seeds))
 
 
 def _draw(name: str, index: int) -> bytes:
@@ -71,16 +79,16 @@ def reproduce(
     """Yield each paper's claims once they are stored. Other papers' stored claims are kept."""
     out.mkdir(parents=True, exist_ok=True)
     stored = _stored_claims(out / "claims.json")
-    counts = {name: seeds or _paper(name).SEEDS for name in names}
+    batches = {name: _batches(name, seeds or _paper(name).SEEDS) for name in names}
     tasks: list[Callable[[], Any]] = []
     for name in names:
-        tasks += [partial(_measure, name, seed) for seed in range(counts[name])]
+        tasks += [partial(_measure, name, batch) for batch in batches[name]]
         tasks += [partial(_draw, name, index) for index in range(len(_paper(name).FIGURES))]
     with _results(tasks, jobs) as results, tqdm(results, total=len(tasks)) as progress:
         done = iter(progress)
         for name in names:
             progress.set_description(name)
-            claims = judge(_paper(name), list(islice(done, counts[name])))
+            claims = judge(_paper(name), list(chain(*islice(done, len(batches[name])))))
             stored = [claim for claim in stored if claim["paper"] != name] + claims
             text = json.dumps(stored, indent=1, allow_nan=False)
             write_atomically(out / "claims.json", text + "\n")
