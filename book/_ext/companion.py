@@ -22,11 +22,14 @@ AUTHORS = {
 }
 
 
-def chapter(paper: str) -> tuple[str, list[dict[str, str]]]:
-    """A chapter's title and verdicts, from its stored outputs, which nbval keeps true."""
-    cells = json.loads(
-        (CHAPTERS / f"{paper}.ipynb").read_text(encoding="utf-8")
-    )["cells"]
+def chapter(paper: str) -> tuple[str, str, list[dict[str, str]]]:
+    """A chapter's title, the heading of its verdict box as a sentence, and its verdicts.
+
+    Those come from its stored outputs, which nbval keeps true.
+    """
+    text = (CHAPTERS / f"{paper}.ipynb").read_text(encoding="utf-8")
+    (heading,) = re.findall(r"\{admonition\} Verdict: (.*)\\n", text)
+    cells = json.loads(text)["cells"]
     outputs = (output for cell in cells for output in cell.get("outputs", []))
     (verdicts,) = (
         o["data"]
@@ -34,14 +37,8 @@ def chapter(paper: str) -> tuple[str, list[dict[str, str]]]:
         if o.get("metadata", {}).get("scrapbook", {}).get("name") == "verdicts"
     )
     claims = json.loads("".join(*verdicts.values()))
-    return cells[0]["source"][0].removeprefix("# ").strip(), claims
-
-
-def verdict_of(paper: str) -> str:
-    """The heading of a chapter's verdict box, as a sentence."""
-    text = (CHAPTERS / f"{paper}.ipynb").read_text(encoding="utf-8")
-    (heading,) = re.findall(r"\{admonition\} Verdict: (.*)\\n", text)
-    return f"{heading[0].upper()}{heading[1:]}."
+    title = cells[0]["source"][0].removeprefix("# ").strip()
+    return title, f"{heading[0].upper()}{heading[1:]}.", claims
 
 
 def _row(target: str, words: str, paper: str, beside: str) -> str:
@@ -52,7 +49,7 @@ def _row(target: str, words: str, paper: str, beside: str) -> str:
 def scorecard() -> str:
     summary, details, everything = "", "", []
     for paper in PAPERS:
-        title, claims = chapter(paper)
+        title, heading, claims = chapter(paper)
         everything += claims
         marks = ""
         for claim in sorted(
@@ -68,7 +65,7 @@ def scorecard() -> str:
             details += _row(
                 target, claim["statement"], paper, badge(verdict).html
             )
-        sentence = f"<p>{escape(verdict_of(paper))}</p>"
+        sentence = f"<p>{escape(heading)}</p>"
         summary += _row(f"{paper}.html", title, paper, sentence + marks)
     key = " ".join(
         f'<span class="verdict {v}">{MARKS[v]} {badge(v)}</span>'
