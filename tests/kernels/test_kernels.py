@@ -1,16 +1,19 @@
 """What kernels are made of, against NumPy, at every way that a tile can overhang."""
 
 import itertools
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from kcompanion import Estimator
+from kcompanion.estimators.contract import Results, Samples
 from kcompanion.kernels import jit
 from kcompanion.kernels.algebra import gram, multiply
 from kcompanion.kernels.blas import HUGE, LARGE
 from kcompanion.kernels.jit import deferred, kernel
-from kcompanion.kernels.records import Matrix, Vector, record
+from kcompanion.kernels.records import Matrix, Nothing, Vector, record
 from kcompanion.kernels.roots import condition, triangularize
 
 # Small, then every remainder of a tile's side, then wider than a word of bits, then for BLAS.
@@ -124,17 +127,28 @@ def doubled(value: float) -> float:
 
 
 @kernel
-def double_if_positive(numbers: Numbers) -> float:
-    return doubled(numbers.values[0]) if numbers.values[0] > 0 else 0.0
+def sum_up(
+    given: Nothing, total: Numbers, work: Nothing, samples: Samples, results: Results
+) -> int:
+    y = samples.y[0, 0]
+    total.values[0] += y
+    results.x[0, 0] = doubled(total.values[0]) if y > 0 else total.values[0]
+    return 1
+
+
+class Summer(Estimator):
+    _kernel = sum_up
 
 
 def test_a_deferred_routine_waits_until_it_is_reached_and_may_be_interrupted(monkeypatch):
-    def interrupted():
-        raise KeyboardInterrupt
-
+    sizes = {"states": 1, "outputs": 1, "inputs": 0, "dt": None, "angles": ()}
+    summer, interrupt = Summer(Nothing(), Numbers(np.zeros(1)), **sizes), Mock()
+    interrupt.side_effect = KeyboardInterrupt
     with monkeypatch.context() as patch:
-        patch.setitem(jit._deferred, f"{__name__}.doubled", interrupted)
-        assert double_if_positive(Numbers(np.array([-1.0]))) == 0
-        with pytest.raises(KeyboardInterrupt):
-            double_if_positive(Numbers(np.array([1.0])))
-    assert double_if_positive(Numbers(np.array([1.5]))) == 3
+        patch.setitem(jit._deferred, f"{__name__}.doubled", interrupt)
+        for count in range(1, 7):  # Some are reviewed in Python, and some are only attempted.
+            assert summer.step(-1.0) == -count
+            with pytest.raises(KeyboardInterrupt):
+                summer.step(10.0)
+            assert interrupt.call_count == count and summer.latest.x == -count
+    assert summer.step(10.0) == 8
