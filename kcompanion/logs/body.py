@@ -53,10 +53,8 @@ class Body:
             if self.layout.stamped:
                 block = monitor.unstamped(block, self.layout.separator)
             rest += _DATE_THEN_TIME.sub(r"\1_", block) if self.joined else block
-            while len(rest) > 3 * PIECE:
-                end = rest.find("\n", min(size, len(rest) - 2 * PIECE)) + 1
-                if not 0 < end < len(rest) - PIECE:  # The lines are very long.
-                    break
+            while (most := rest.rfind("\n", 0, max(len(rest) - PIECE, 0)) + 1) > PIECE:
+                end = rest.find("\n", size, most) + 1 or most
                 idle = self.sieve.is_idle and not self.waiting
                 if read := idle and bulk.parse(rest[:end], self.sieve, self.types, self.decimal):
                     count, size = len(next(iter(read.values()))), max(size, 2 * end)

@@ -152,6 +152,13 @@ def test_a_summary_in_a_long_log_is_no_sample(tmp_path):
         kc.read_log(long_log(tmp_path / "log", {400: "Mean,3,7"}), "a")
 
 
+def test_long_lines_are_read_in_bulk_too(tmp_path, in_bulk):
+    values = np.random.default_rng(0).normal(size=(60, 300))
+    np.savetxt(tmp_path / "log", values, delimiter=",")
+    assert_array_equal(kc.read_log(tmp_path / "log", [0, 299]).y, values[:, [0, 299]])
+    assert sum(in_bulk) > 50
+
+
 def test_a_short_row_between_spaces_is_refused(tmp_path):
     with pytest.raises(ValueError, match="line 400 has 2 cells"):
         kc.read_log(long_log(tmp_path / "log", {400: "400  7 "}, " "), "a")
