@@ -111,8 +111,9 @@ class Estimator:
             Once, with a count, if some rows are finite but may be wrong.
         """
         samples, t, doubts = self._samples(y, u, t)
-        memory, results = self._start.copy(), self._results(len(t))
-        estimate = self._run(samples, t, doubts, memory, self._work.copy(), results)
+        # Both are copies: another thread may run while a deferred routine is being compiled.
+        memory, work = self._start.copy(), self._work.copy()
+        estimate = self._run(samples, t, doubts, memory, work, self._results(len(t)))
         warn(*doubts)
         return estimate
 
