@@ -20,7 +20,7 @@ HUGE = 60_000  # Entries of a matrix, above which BLAS does it.
 
 
 def _fortran(library: str, name: str) -> Any:
-    """``routine((arguments))``. Returns the last argument as it is left: LAPACK's status."""
+    """``routine((arguments))``, which passes each by its address."""
     symbol = f"kcompanion_{name}"  # A cached kernel finds it by name, wherever it is this time.
     llvmlite.binding.add_symbol(
         symbol, get_cython_function_address(f"scipy.linalg.{library}", name)
@@ -28,7 +28,7 @@ def _fortran(library: str, name: str) -> Any:
 
     @intrinsic
     def routine(typing_context: Any, arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
             pointers = []
             for kind, value in zip(arguments, cgutils.unpack_tuple(builder, packed[0])):
                 if isinstance(kind, View):
@@ -40,12 +40,11 @@ def _fortran(library: str, name: str) -> Any:
             prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
             function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
             builder.call(function, [builder.bitcast(p, cgutils.voidptr_t) for p in pointers])
-            return builder.load(pointers[-1])
 
-        return numba.int32(arguments), generate
+        return numba.void(arguments), generate
 
     return routine
 
 
 dgemm, dsyrk = (_fortran("cython_blas", name) for name in ("dgemm", "dsyrk"))
-dpotrf, dgeqrf = (_fortran("cython_lapack", name) for name in ("dpotrf", "dgeqrf"))
+dgeqrf = _fortran("cython_lapack", "dgeqrf")
