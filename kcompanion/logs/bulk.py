@@ -20,14 +20,14 @@ def _read_exactly(raw: bytes, **options: Any) -> Any:
     """Before 3.1, pandas' quick conversion is exact only for 15 digits times 10 to the ±22."""
     import pandas as pd
 
-    frame = pd.read_csv(io.BytesIO(raw), **options)
-    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+    if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
+        return pd.read_csv(io.BytesIO(raw), **options)
+    if b"0" * 17 not in raw.translate(_ZEROS):
+        frame = pd.read_csv(io.BytesIO(raw), **options)
         sizes = np.abs(frame.select_dtypes(float).to_numpy())
-        if ((sizes > 1e22) | (sizes < 1e-7) & (sizes > 0)).any() or (
-            b"0" * 17 in raw.translate(_ZEROS)
-        ):
-            return pd.read_csv(io.BytesIO(raw), float_precision="round_trip", **options)
-    return frame
+        if not ((sizes > 1e22) | (sizes < 1e-7) & (sizes > 0)).any():
+            return frame
+    return pd.read_csv(io.BytesIO(raw), float_precision="round_trip", **options)
 
 
 def _has_odd_start(text: str, sieve: Sieve) -> bool:
