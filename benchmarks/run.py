@@ -114,19 +114,24 @@ def against_peers(title, words):
         yield compare("`fit`, rotary pendulum, 5,000 samples", peer, *times, 3)
 
 
+def _in_a_new_process(program, cache=None):
+    """Without a folder for the compile cache, it starts with an empty one."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache or folder, "MPLBACKEND": "Agg"}
+        subprocess.run([sys.executable, "-c", program], env=environment, cwd=folder, check=True)
+
+
 def first_estimate():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     example = readme.partition("```python\n")[2].partition("```")[0]
-    for name, program in ("An EKF", FIRST_ESTIMATE), ("The README's example", example):
-        with tempfile.TemporaryDirectory() as folder:
-            caches = (f"{folder}/{i}" for i in (0, 1, 2, 2, 2, 2))
-
-            def start(program=program, folder=folder, caches=caches):
-                environment = os.environ | {"NUMBA_CACHE_DIR": next(caches), "MPLBACKEND": "Agg"}
-                command = [sys.executable, "-c", program]
-                subprocess.run(command, env=environment, cwd=folder, check=True)
-
-            yield [name, *(duration(*best_times(start, rounds=3)) for _ in range(2))]
+    programs = ("An EKF", FIRST_ESTIMATE, 3), ("The README's example", example, None)
+    for name, program, most in programs:
+        start = partial(_in_a_new_process, program)
+        with tempfile.TemporaryDirectory() as cache:
+            start(cache)
+            cold, warm = best_times(start, partial(start, cache), rounds=3)
+        aim = f"under {most} s" + ("" if warm < most else ", **missed**") if most else ""
+        yield [name, duration(cold), duration(warm), aim]
 
 
 def growth():
@@ -193,7 +198,7 @@ def main(words):
     tables = [table(title, header, against_peers(title, words)) for title in PAIRS]
     if words:
         return
-    header = ["Program", "The first time on a machine", "Later, from the cache"]
+    header = ["Program", "The first time on a machine", "Later, from the cache", "Its target"]
     tables.append(table("A first estimate in a new process", header, first_estimate()))
     header = ["Ten times the size of", "Time", "Growth", "Memory", "Growth"]
     tables.append(table("Ten times the data", header, growth()))
