@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.assignment import checked
-from ..core.errors import InfeasibleError
+from ..core.errors import InfeasibleError, warn
 from ..core.scaling import deviations
 from ..lifting.gedmd import Generator
 from .certificate import Design, certify, hidden_mode
@@ -20,6 +20,9 @@ def kalman_design(generator: Generator, R: ArrayLike, *, correlation_time: float
     Unlike Ye and Tang's designs, it does not depend on the units of x or y, and it weighs the
     sensor's noise. It bounds no worst case in advance, but passes the same check, which measures
     its ``rate`` and ``l2_gain``.
+
+    The remainder must stand in for the process noise too. That of `gedmd_from_runs` does. Exact
+    rates hold none, so with `gedmd` the gain may be too small: raise τ, or add to ``generator.Q``.
 
     Parameters
     ----------
@@ -36,6 +39,11 @@ def kalman_design(generator: Generator, R: ArrayLike, *, correlation_time: float
     ------
     InfeasibleError
         If y cannot see an unstable mode.
+
+    Warns
+    -----
+    KcompanionWarning
+        If the model has no remainder, so that the gain all but ignores y.
 
     Examples
     --------
@@ -57,6 +65,11 @@ def kalman_design(generator: Generator, R: ArrayLike, *, correlation_time: float
     # An exact model has no remainder, and its Kalman gain would ignore y.
     least = 1e-10 * (np.linalg.norm(A, 2) ** 2 or tau**-2) * np.eye(len(A))
     Q = tau * (generator.Q[both] / np.outer(size, size) + least)
+    if (np.diag(generator.Q)[free] <= np.diag(least) * size**2).all():
+        warn(
+            "the model has no remainder, so its Kalman gain all but ignores y. Learn from runs "
+            "with gedmd_from_runs, or add the process noise to generator.Q"
+        )
     weighted = np.linalg.solve(R / np.outer(sensor, sensor), C)
     try:
         X = solve_riccati(A, -C.T @ weighted, Q)

@@ -203,7 +203,8 @@ def gedmd(
     -----
     KcompanionWarning
         If y is not in the dictionary's span, or the origin is not an equilibrium. The designs'
-        guarantees assume both. Also if the fit is ill-conditioned, or states follow each other.
+        guarantees assume both. The second shows only in clean samples that surround the origin.
+        Also if the fit is ill-conditioned, or states follow each other.
 
     Examples
     --------

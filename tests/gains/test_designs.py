@@ -161,6 +161,15 @@ def test_the_kalman_design_matches_python_control(seed):
     )
 
 
+def test_the_kalman_design_warns_if_exact_rates_leave_it_no_noise():
+    x = np.linspace(-1, 1, 50)
+    generator = kc.gedmd(kc.Monomials(1, 1), x=x, xdot=-x, y=x)
+    with pytest.warns(kc.KcompanionWarning, match="no remainder"):
+        assert kc.kalman_design(generator, 1e-4).L.item() < 1e-3
+    generator.Q = generator.Q + 3e-4
+    assert kc.kalman_design(generator, 1e-4).L.item() == pytest.approx(1, rel=1e-4)
+
+
 def surana(rho, mu=-1):
     f = [rho * x1 + sp.cos(x1) * u1, mu * (x2 - x1**2)]
     return kc.observer_form(kc.ContinuousModel([x1, x2], f, [x1**2 + x2], [u1]))

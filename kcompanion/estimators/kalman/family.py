@@ -59,8 +59,8 @@ class KalmanFamily(Estimator):
         LOCKED_OUT: "the gate has rejected a channel ten times or more in a row, and may have "
         "locked itself out after a real jump. Raise Q, set forgetting below 1, or widen the gate",
         CONTRADICTED: "a measurement without noise contradicts what the filter already knew "
-        "exactly, so x and P are wrong. Give R or Q some variance. If they are right, P0 is so "
-        "large that rounding hides Q: make it smaller",
+        "exactly, so x and P are wrong. Give R or Q some variance. If they are right, rounding "
+        "hides them: P0 is too large, or the estimate has run away",
         TOO_VAGUE: "P is over 1e24 times the sensor's variance, so rounding swamps the result from "
         "there on. For a start that is unknown, take P0 = 1e8 times the square of each state's "
         "size. For an exact sensor, take R = 0",

@@ -88,7 +88,8 @@ def tune_weight(
 
     This is the covariance constraint (14), :math:`\operatorname{cov}(y - \hat y) \approx R`,
     met on average over the channels. The search raises :math:`W = w \cdot \text{shape}` from
-    a value that follows the noise, and stops at the first w that meets it.
+    a value that follows the noise, and stops at the first w that meets it. The constraint sees only
+    the outputs, so another weight may give a far better d or hidden state.
 
     Parameters
     ----------
@@ -193,7 +194,7 @@ def tune_weight(
     if max(seen) < 0:
         cause = "R is probably too large, or the model needs no correction"
     elif min(seen) > 0:
-        cause = "R is probably too small, or the samples are too far apart"
+        cause = "R is probably too small, or the filter lags y at every stable weight"
     if all("unstable" in "".join(loop(exponent, x0[None])) for exponent in exponents[:25:4]):
         cause = "At every weight that follows y, " + loop(exponents[16], x0[None])[0]
     raise InfeasibleError(
