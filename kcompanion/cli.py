@@ -127,11 +127,11 @@ def _reproduce(options: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from .papers.reproduce import reproduce
-    from .papers.tables import claims_table, tally
+    from .papers.tables import claims_table, kind, tally
 
     names = list(dict.fromkeys(options.papers or PAPERS))
     for results in reproduce(names, options.out, options.seeds, options.jobs or cores()):
-        tqdm.write(f"\n{claims_table(results)}\n{tally(results)}\n")
+        tqdm.write(f"\n{claims_table(results)}\n{tally(map(kind, results))}\n")
     return 0
 
 

@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from kcompanion.papers import PAPERS
-from kcompanion.papers.claims import VERDICTS
-from kcompanion.papers.tables import badge, tally
+from kcompanion.papers.tables import KINDS, badge, tally
 
 BOOK = Path(__file__).parents[1]
-MARKS = dict(zip(VERDICTS, "✓✎≈✗"))
+MARKS = dict(zip(KINDS, "✓✎≈?✗"))
 AUTHORS = {
     "park": "Park, Kwon",
     "crassidis": "Crassidis, Markley",
@@ -53,30 +52,22 @@ def scorecard() -> str:
     summary, details, everything = "", "", []
     for paper in PAPERS:
         title, heading, claims = chapter(paper)
-        everything += claims
+        everything += [claim["kind"] for claim in claims]
         marks = ""
-        for claim in sorted(
-            claims, key=lambda claim: VERDICTS.index(claim["verdict"])
-        ):
-            verdict, target = (
-                claim["verdict"],
-                f"reports/{paper}.html#{paper}-{claim['id']}",
-            )
-            label = escape(f"{badge(verdict)}: {claim['statement']}")
-            marks += (
-                f'<a class="claim {verdict}" href="{target}" title="{label}" '
-            )
-            marks += f'aria-label="{label}">{MARKS[verdict]}</a>'
-            details += _row(
-                target, claim["statement"], paper, badge(verdict).html
-            )
+        for claim in sorted(claims, key=lambda c: KINDS.index(c["kind"])):
+            kind, statement = claim["kind"], claim["statement"]
+            target = f"reports/{paper}.html#{paper}-{claim['id']}"
+            label = escape(f"{badge(kind)}: {statement}")
+            marks += f'<a class="claim {kind}" href="{target}" title="{label}" '
+            marks += f'aria-label="{label}">{MARKS[kind]}</a>'
+            details += _row(target, statement, paper, badge(kind).html)
         sentence = f"<p>{escape(heading)}</p>"
         summary += _row(
             f"chapters/{paper}.html", title, paper, sentence + marks
         )
     key = " ".join(
-        f'<span class="verdict {v}">{MARKS[v]} {badge(v)}</span>'
-        for v in VERDICTS
+        f'<span class="verdict {kind}">{mark} {badge(kind)}</span>'
+        for kind, mark in MARKS.items()
     )
     return (
         f'<div class="results scorecard"><table>{summary}</table><p>{key}</p><details>'

@@ -2,17 +2,26 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from .claims import VERDICTS, Record
 from .display import Markup, Table, glue, number, with_range
 from .errata import Erratum
 
+KINDS = "replicated", "corrected", "consistent", "searched", "not_replicated"
 
-def badge(verdict: str) -> Markup:
-    words = verdict.replace("_", " ")
-    return Markup(words, f'<span class="verdict {verdict}">{words}</span>')
+
+def kind(claim: Record) -> str:
+    """Its verdict, or "searched" if it is consistent but failed under our first reading."""
+    verdict, first = claim["verdict"], claim["readings"][0]["verdict"]
+    return "searched" if verdict == "consistent" and first == "not_replicated" else verdict
+
+
+def badge(kind: str) -> Markup:
+    words = "consistent after a search" if kind == "searched" else kind.replace("_", " ")
+    return Markup(words, f'<span class="verdict {kind}">{words}</span>')
 
 
 def _with_evidence(sentence: str, evidence: Sequence[str], text: str) -> Markup:
@@ -54,7 +63,7 @@ def claims_table(results: Sequence[Record]) -> Table:
             [
                 Markup(anchor, f"{says} <small>{escape(claim['where'])}</small>"),
                 _with_evidence(found, evidence, found),
-                badge(claim["verdict"]),
+                badge(kind(claim)),
             ]
         )
     return Table(["The paper says", "We found", "Verdict"], rows)
@@ -77,17 +86,22 @@ def errata_table(errata: Sequence[Erratum]) -> Table:
     return Table(["Where", "Printed", "Corrected", "Why it matters"], rows)
 
 
-def tally(results: Sequence[Record]) -> str:
-    counts = ((sum(claim["verdict"] == v for claim in results), v) for v in VERDICTS)
-    parts = [f"{count} {verdict.replace('_', ' ')}" for count, verdict in counts if count]
-    return f"{len(results)} claims: {', '.join(parts)}"
+def tally(kinds: Iterable[str]) -> str:
+    counts = Counter(kinds)
+    searched = counts.pop("searched", 0)
+    counts["consistent"] += searched
+    words = {verdict: verdict.replace("_", " ") for verdict in VERDICTS if counts[verdict]}
+    if searched:
+        words["consistent"] += f" ({searched} after a search)"
+    return f"{counts.total()} claims: {', '.join(f'{counts[v]} {words[v]}' for v in words)}"
 
 
 def publish(results: Sequence[Record]) -> Table:
-    """In a chapter: offer the tally to its prose and the verdicts to the front page."""
+    """In a report: offer the tally to its prose and the verdicts to the front page."""
     from IPython.display import Pretty
 
-    verdicts = [{key: c[key] for key in ("paper", "id", "statement", "verdict")} for c in results]
+    keys = "paper", "id", "statement"
+    verdicts = [{key: claim[key] for key in keys} | {"kind": kind(claim)} for claim in results]
     glue("verdicts", Pretty(json.dumps(verdicts)))
-    glue("tally", tally(results))
+    glue("tally", tally(map(kind, results)))
     return claims_table(results)

@@ -101,7 +101,8 @@ def test_the_hidden_angle_is_found_on_the_test_runs():
 
 
 def test_the_readme_has_the_scorecards_totals():
-    assert tally([claim for paper in PAPERS for claim in EXTENSION["chapter"](paper)[2]]) in README
+    claims = (claim for paper in PAPERS for claim in EXTENSION["chapter"](paper)[2])
+    assert tally(claim["kind"] for claim in claims) in README
 
 
 @pytest.mark.parametrize("address", ["", "https://example.org/a/b"])

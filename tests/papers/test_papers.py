@@ -140,6 +140,16 @@ def test_one_reading_decides_all_the_claims_of_an_experiment(rules, setting, ver
     assert [(c["setting"], c["verdict"]) for c in results] == [(setting, v) for v in verdicts]
 
 
+def test_a_claim_that_failed_our_first_reading_is_marked_as_searched():
+    results = judged(claims.Between(above=1), claims.Near(100), claims.Near(1000), assumed=True)
+    kinds = [tables.kind(claim) for claim in results]
+    assert kinds == ["consistent", "searched", "not_replicated"]
+    assert tables.tally(kinds) == "3 claims: 2 consistent (1 after a search), 1 not replicated"
+    assert tables.claims_table(results)._repr_html_().count("consistent after a search") == 1
+    (mended,) = judged(claims.Near(100), errata=(MISPRINT,))
+    assert tables.kind(mended) == "corrected"
+
+
 @pytest.mark.parametrize(
     ("rule", "words"),
     [

@@ -113,7 +113,7 @@ CLAIMS = [
             Near(PRINTED[name], smaller_is_better=True),
             _ENGINE,
             _QUIETER,
-            "Their two-norm is {}.",
+            "Their two-norm is {}." + " We fitted Q and R to the table." * (name != "RKP"),
         )
         for name, who in _WHO.items()
     ),
