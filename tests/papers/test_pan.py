@@ -5,7 +5,7 @@ import pytest
 
 import kcompanion as kc
 from kcompanion.papers import display, swept
-from kcompanion.papers.pan import baselines, experiment, fixed_gain, studies
+from kcompanion.papers.pan import baselines, experiment, fixed_gain, setups, studies
 
 QV = experiment.variances()
 
@@ -55,3 +55,14 @@ def test_the_stored_studies_are_current():
     fresh = [min(found[study][case], 1000) for study, case in zip(table.study, table.case)]
     assert len(fresh) == sum(map(len, found.values()))
     np.testing.assert_allclose(fresh, table["median"], rtol=1e-4)
+
+
+def test_the_plain_filter_behind_the_other_lifted_starts_is_the_librarys():
+    ours = setups.kkf_errors(0, "γ = 5", "tangent")
+    np.testing.assert_allclose(ours, experiment.error(0, "γ = 5", "KKF B"), atol=1e-5)
+
+
+def test_the_lifted_gaussian_has_its_known_moments():
+    mean, covariance = setups.lifted_start("moments", (0.5, 0.2), 0.1)
+    np.testing.assert_allclose(mean[:5], [0.5, 0.2, 0.35, 0.1, 0.14])
+    assert covariance[2, 2] == pytest.approx(4 * 0.5**2 * 0.1 + 2 * 0.1**2)  # Of x₁².

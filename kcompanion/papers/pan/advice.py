@@ -54,7 +54,8 @@ def _faults(seed: int, scenario: str) -> dict[str, Found]:
         "KKF": estimator(seed, scenario, "KKF A"),
     } | {
         name: RIVALS[name].build(seed, SCENARIOS[scenario], best_setting(name))
-        for name in ("fading", "restarted")
+        for name in RIVALS
+        if name != "FIR"
     }
     runs = {fault: _run(seed, fault) for fault in FAULTS}
     return {

@@ -29,6 +29,7 @@ TUNING_SEEDS = range(1000, 1003)
 FORGETTING = 1, 0.995, 0.99, 0.98, 0.97, 0.96, 0.94, 0.92, 0.9, 0.85, 0.8
 WIDTHS = tuple(10 ** (power / 2) for power in range(-2, 6))
 HORIZONS = 20, 30, 40, 50, 70, 100
+_SENSOR_ONLY = np.array([0, 0, 1])
 
 
 @functools.cache
@@ -39,6 +40,12 @@ def learnt_equations(seed: int, gamma: float = 1.0) -> kc.DiscreteModel:
 def _fading(seed: int, gamma: float, setting: float) -> kc.Estimator:
     model = learnt_equations(seed, gamma)
     return kc.ExtendedKalmanFilter(model, *STARTS["A"], forgetting=setting)
+
+
+def _fading_alone(seed: int, gamma: float, setting: float) -> kc.Estimator:
+    """With no process noise. Forgetting cannot widen a covariance of zero, so it has no guess."""
+    prior, model = training(seed), lifted_model(seed).to_model(Qv=variances(gamma) * _SENSOR_ONLY)
+    return kc.ExtendedKalmanFilter(model, prior.mean, prior.covariance, forgetting=setting)
 
 
 def _restarted(seed: int, gamma: float, setting: float) -> Restarted:
@@ -52,6 +59,10 @@ def _fir(seed: int, gamma: float, setting: int) -> kc.Estimator:
     return kc.KoopmanFIRFilter(lifted_model(seed), setting, Qv=variances(gamma))
 
 
+def _fir_alone(seed: int, gamma: float, setting: int) -> kc.Estimator:
+    return kc.KoopmanFIRFilter(lifted_model(seed), setting, Qv=variances(gamma) * _SENSOR_ONLY)
+
+
 class Rival(NamedTuple):
     build: Callable[..., Any]  # From a seed, γ and a setting.
     settings: tuple[float, ...]
@@ -61,6 +72,8 @@ RIVALS = {
     "fading": Rival(_fading, FORGETTING),
     "restarted": Rival(_restarted, WIDTHS),
     "FIR": Rival(_fir, HORIZONS),  # So that the paper's filter can have the same tuning.
+    "fading, no process noise": Rival(_fading_alone, FORGETTING),
+    "FIR, no process noise": Rival(_fir_alone, HORIZONS),
 }
 
 

@@ -25,6 +25,7 @@ _FILTERS = {  # Each one's case in the sweep, and its colour.
     "Koopman Kalman": ("KKF A", COLOURS["Koopman Kalman"]),
     "Learnt EKF": ("learnt EKF A", COLOURS["Learnt EKF"]),
     "fading": ("fading, tuned once", COLOURS["Fading EKF"]),
+    "the same, Q = 0": ("fading, no process noise, tuned once", COLOURS["Fading EKF"]),
     "restarted": ("restarted, tuned once", COLOURS["Restarted EKF"]),
 }
 _CALM, _FAULTY = ((0.0095, 0.025), (0.01, 0.02)), ((0.035, 0.19), (0.05, 0.1))  # Limits, ticks.
@@ -48,7 +49,7 @@ def spread(study: str, case: str) -> Markup:
 
 def comparison() -> Figure:
     """The paper's filter, the same with a part taken away, and its rivals."""
-    figure, axes = panels(1, len(CONDITIONS), height=3.1, sharey=True)
+    figure, axes = panels(1, len(CONDITIONS), height=3.3, sharey=True)
     for ax, (study, title) in zip(axes, CONDITIONS.items()):
         ax.axvline(value(study, "FIR"), color=BLUE, lw=0.8)
         for place, (case, colour) in enumerate(_FILTERS.values()):
