@@ -189,3 +189,32 @@ def rmse(kind: str, quantity: str, seed: int, case: Case = PAPER, goal: str = "s
     except kc.DivergenceError:
         return np.inf
     return _error(kind, case, quantity, found, measured(case, seed))
+
+
+def _by_constraint(mode: str, case: Case, seed: int, start: int) -> float:
+    """The RMSE of d at the weight that meets the covariance constraint from that row on."""
+    log, model = measured(case, seed), spring(case.told, case.sigma)
+    try:
+        with warnings_ignored():
+            w = kc.tune_weight(model, log, G=G, x0=X0, start=start, hold=MODES[mode].hold)
+    except kc.InfeasibleError:
+        return np.inf
+    return _error(mode, case, "d", _estimate(mode, case, w, seed), log)
+
+
+def blind_errors(case: Case, seed: int) -> dict[str, float]:
+    """The RMSE of d when each estimator is tuned as a user must tune it, on the log alone.
+
+    The predictive filter gets the better of two stretches, from 2 s and from 15 s.
+    """
+    log, rows, actual = measured(case, seed), case.window.rows(), _motion(case)[1]
+    found = {m: min(_by_constraint(m, case, seed, start) for start in (20, 150)) for m in MODES}
+    q = max(
+        _grid(AUGMENTED, case), key=lambda q: _estimate(AUGMENTED, case, q, seed).log_likelihood
+    )
+    smoothed = _build(AUGMENTED, case, q).smooth(log).x[:, 2]
+    return found | {
+        "EKF": _error(AUGMENTED, case, "d", _estimate(AUGMENTED, case, q, seed), log),
+        "smoother": rms(((smoothed[1:] + smoothed[:-1]) / 2 - actual[:-1])[rows]),
+        "zero": rms(actual[rows]),
+    }

@@ -10,7 +10,7 @@ import kcompanion as kc
 
 from ...core.checks import Array
 from ..display import interval, warnings_ignored
-from . import baselines
+from . import actuator, baselines
 from .baselines import Case
 from .claims import CLAIMS, SEEDS
 from .experiment import (
@@ -196,6 +196,17 @@ def rivals() -> Iterator[Row]:
         yield from _rows(kind, name, runs)
 
 
+def blind() -> Iterator[Row]:
+    """The error in d with no true d to tune on, on ten seeds."""
+    for name, case in CASES.items():
+        yield from _rows("log alone", name, [baselines.blind_errors(case, s) for s in range(10)])
+
+
+def degree() -> Iterator[Row]:
+    for dt in actuator.SAMPLE_TIMES:
+        yield from _rows("degree 3", f"Δt = {dt}", [actuator.measure(dt, s) for s in range(5)])
+
+
 def mended(found: kc.Estimate, window: Window = WINDOW) -> Array:
     """c₂ and c₃, from a regression of d on the position in the middle of each interval."""
     assert found.d is not None
@@ -228,5 +239,16 @@ def advice() -> Iterator[Row]:
 
 STUDIES: dict[str, Callable[[], Iterator[Row]]] = {
     study.__name__: study
-    for study in (windows, weights, starts, rates, integrators, loops, rivals, advice)
+    for study in (
+        windows,
+        weights,
+        starts,
+        rates,
+        integrators,
+        loops,
+        rivals,
+        blind,
+        degree,
+        advice,
+    )
 }
