@@ -17,18 +17,29 @@ from .experiment import design, form, u, x1, x2
 Rows = Iterator[dict[str, Any]]
 
 OTHERS = {  # The rates, the output, and the degree of truncation if the system does not close.
+    "The paper's": ([-x1 / 20 + u, x1**2 - x2], x1**2 + x2, None),
     "Linear output": ([-x1 / 20 + u, x1**2 - x2], x1 + x2, None),
     "Cubic cascade": ([-x1 / 5 + u, x1**3 - x2 / 2], x2, None),
     "Nearly closed": ([-x1 / 20 - x1**3 / 100 + u, x1**2 - x2], x1**2 + x2, 4),
 }
 
 
-def _runs(model: kc.ContinuousModel, dt: float, seconds: float, count: int) -> list[kc.Trajectory]:
-    """From the claims' starts, under the paper's input."""
+def _runs(
+    model: kc.ContinuousModel,
+    dt: float,
+    seconds: float,
+    count: int,
+    frequency: float = 2 * np.pi,
+    near: tuple[float, float] | None = None,
+) -> list[kc.Trajectory]:
+    """By default from the claims' starts, under the paper's input. Or within 0.2 of ``near``."""
+    centre, reach = np.array(near or (0, 0)), 0.2 if near else 1
     t = np.arange(round(seconds / dt) + 1) * dt
     generators = map(np.random.default_rng, range(count))
     return [
-        model.simulate(rng.uniform(-1, 1, 2), np.cos(2 * np.pi * t), t=t, seed=rng)
+        model.simulate(
+            rng.uniform(centre - reach, centre + reach), np.cos(frequency * t), t=t, seed=rng
+        )
         for rng in generators
     ]
 
@@ -128,13 +139,7 @@ def _scaled(rho: float, scale: float) -> kc.Design:
 
 
 def rivals() -> Rows:
-    """The bilinear observer against other estimators, on the example and on systems near it."""
-    yield from _on_the_example()
-    yield from _on_other_systems()
-
-
-def _on_the_example() -> Rows:
-    """On the exact bilinear form: its two observers, and the EKF."""
+    """On the example's exact bilinear form: its two observers, and the EKF."""
     dt, drifts = 0.01, (1e-8, 1e-4, 1e-2)
     for rho, noise in product((-3, -0.05, 0.1), (0.01, 0.1)):
         chosen = form(rho, -1, bilinear=True)
@@ -156,40 +161,37 @@ def _on_the_example() -> Rows:
                     {"Q": (*drifts, 1), "P0": (0.3, 3)},
                 ),
             }
-            row = {
-                "system": "example",
-                "rho": rho,
-                "noise": noise,
-                "guess": guess[0],
-                "start": start,
-            }
+            row = {"rho": rho, "noise": noise, "guess": guess[0], "start": start}
             for name, (build, grid) in contest.items():
                 scores = _tuned(build, grid, runs, 10, round(start / dt))
                 row |= {name: rms(scores), f"{name}_median": float(np.median(scores))}
             yield row
 
 
-def _on_other_systems() -> Rows:
-    dt, drifts, spreads = 0.01, (1e-8, 1e-4, 1e-2), (0.03, 0.3, 3)
+def systems() -> Rows:
+    """The bilinear observer against two filters, by system, guess, input and scoring window."""
+    dt, drifts, spreads = 0.01, (1e-8, 1e-4, 1e-2, 1), (0.03, 0.3, 3)
+    guesses = ((0, 0), None), ((-1, 0), None), ((0.6, -0.5), (0.6, -0.5))
     for system, (f, h, degree) in OTHERS.items():
         plain = kc.ContinuousModel([x1, x2], f, [h], [u])
         chosen = kc.observer_form(plain, truncate=degree, close_inputs=True)
-        for noise, guess in product((0.01, 0.1), ((0, 0), (-1, 0))):
+        for noise, (guess, near), frequency in product((0.01, 0.1), guesses, (2 * np.pi, 1)):
             model = kc.ContinuousModel([x1, x2], f, [h], [u], R=noise**2)
-            runs, grid = _runs(model, dt, 10, 30), {"Q": (*drifts, 1), "P0": spreads}
+            runs, grid = _runs(model, dt, 10, 30, frequency, near), {"Q": drifts, "P0": spreads}
             contest = {
                 "bilinear": (
                     functools.partial(kc.BilinearObserver, chosen, guess, W=noise**2 * dt),
-                    {"V": (*drifts, 1), "M0": spreads},
+                    {"V": drifts, "M0": spreads},
                 ),
                 "ekf": (functools.partial(kc.ExtendedKalmanFilter, model, guess), grid),
                 "ukf": (functools.partial(kc.UnscentedKalmanFilter, model, guess), grid),
             }
-            row = {"system": system, "noise": noise, "guess": guess[0], "start": 5}
-            for name, (build, settings) in contest.items():
-                scores = _tuned(build, settings, runs, 10, round(5 / dt))
-                row |= {name: rms(scores), f"{name}_median": float(np.median(scores))}
-            yield row
+            for start in 0, 5:
+                row = {"system": system, "noise": noise, "guess": guess[0], "start": start}
+                for name, (build, settings) in contest.items():
+                    scores = _tuned(build, settings, runs, 10, round(start / dt))
+                    row |= {name: rms(scores), f"{name}_median": float(np.median(scores))}
+                yield row | {"frequency": frequency}
 
 
 def modes() -> Rows:
@@ -252,4 +254,6 @@ def _weighted(chosen: kc.ObserverForm, M0: float, W: float, setting: Any) -> kc.
     return kc.BilinearObserver(chosen, (0, 0), M0=M0, W=W, **setting)
 
 
-STUDIES = {f.__name__: f for f in (gain, box, routes, weights, rivals, modes, filters, forced)}
+STUDIES = {
+    f.__name__: f for f in (gain, box, routes, weights, rivals, systems, modes, filters, forced)
+}

@@ -54,7 +54,7 @@ def _ekf_over_truncated() -> Array:
 
 def ratios() -> dict[str, Array]:
     """For each statement, one number for each setting. It holds where that is below 1."""
-    gain, rivals = study("gain"), study("rivals").query("system == 'example'")
+    gain, rivals = study("gain"), study("rivals")
     projected, taylor = map(_added_terms, series.MODES)
     found = {
         "The constant gain converges": gain.shrinks / 0.01,
