@@ -37,6 +37,7 @@ class System(NamedTuple):
     fault_located: bool = True  # If not, G picks every equation.
     more_terms: int = 0  # It is added to the degree of the observer form.
     exact_rates: bool = True  # If not, gEDMD learns from the runs alone.
+    noise_known: bool = True  # If not, gEDMD's Kalman design has only its own remainder.
     hold: bool = True  # The predictive filter's option.
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import swept
-from . import contest, handicaps
+from . import contest, handicaps, troubles
 from .arenas import CONDITIONS, NONLINEAR, SYSTEMS, System
 from .contenders import PREDICTORS, methods
 from .settings import Setting
@@ -69,7 +69,6 @@ def _options() -> Rows:
     cases: list[tuple[str, str, dict[str, Any], tuple[str, ...]]] = [
         ("Two degrees fewer", "Observer form", {"more_terms": -2}, ("nominal", "dropouts")),
         ("Two degrees more", "Observer form", {"more_terms": 2}, ("nominal", "dropouts")),
-        ("No exact rates", "gEDMD, Kalman", {"exact_rates": False}, ("nominal",)),
         ("Correction re-evaluated", "Predictive", {"hold": False}, ("nominal", "fault")),
     ]
     for choice, method, change, conditions in cases:
@@ -79,6 +78,14 @@ def _options() -> Rows:
     for method in "Restarted EKF", "Restarted UKF":
         system = NONLINEAR[-1]
         yield _row(system, "Restarted", method, "nominal", _ratios(system, method, "nominal"))
+
+
+def _remainder_alone() -> Rows:
+    """`kalman_design` as a user calls it, with no process noise added to what gEDMD measured."""
+    for choice, exact in ("Exact rates", True), ("Runs alone", False):
+        for system in (s._replace(exact_rates=exact, noise_known=False) for s in SYSTEMS[1:]):
+            ratios = _ratios(system, "gEDMD, Kalman", "nominal")
+            yield _row(system, choice, "gEDMD, Kalman", "nominal", ratios)
 
 
 def _short_windows() -> Rows:
@@ -100,6 +107,9 @@ STUDIES: dict[str, Callable[[], Rows]] = {
     "sensors": lambda: _every_filter(SENSORS, ["nominal", "fault"]),
     "scoring": _scoring,
     "options": _options,
+    "remainder alone": _remainder_alone,
+    "sensor faults": troubles.sensor_faults,
+    "oscillators": troubles.oscillators,
 }
 
 

@@ -129,7 +129,9 @@ def _kalman_gain(system: System, noise: Setting, tau: float) -> Array:
     """Exact rates hold no process noise, so its density joins the remainder's."""
     generator, place = _generator(system), arena(system)
     assert generator.Q is not None
-    Q = tau * generator.Q + _lift(system, process_noise(system, noise)) / place.dt
+    Q = tau * generator.Q
+    if system.noise_known:
+        Q = Q + _lift(system, process_noise(system, noise)) / place.dt
     return kc.kalman_design(dataclasses.replace(generator, Q=Q), place.nominal.R * place.dt).L
 
 

@@ -59,6 +59,8 @@ GRIDS: dict[str, tuple[str, list[Setting]]] = {  # The words for the knob, and t
 def candidates(system: System, method: str) -> list[Setting]:
     """The engine's two sensors make a long window with gaps slow, and it has no need of one."""
     words, grid = GRIDS[method]
+    if method == "gEDMD, Kalman" and not system.noise_known:
+        return _without_noise(_ladder(-6, 5))
     is_capped = system.name == "F-404" and words.startswith("horizon")
     return [setting for setting in grid if not (is_capped and setting.knob == 100)]
 

@@ -4,12 +4,13 @@ from html import escape
 
 import numpy as np
 
-from ..display import Markup, Table, spread
+from ..display import Markup, Table, number, spread
 from . import contest
 from .arenas import CONDITIONS, SYSTEMS, System
 from .choices import FAULTS, SENSORS, stored
 from .contenders import PREDICTORS, methods
 from .settings import at_edge, describe
+from .troubles import FILTERS, OSCILLATOR, OSCILLATORS, REMEDIES, SENSOR_FAULTS
 
 OF_THE_PAPERS = (
     "Koopman Kalman",
@@ -82,6 +83,24 @@ def leads() -> Table:
 
     rows = [[c or "As above", *(cell(s, c) for s in SYSTEMS)] for c in (None, *FAULTS, *SENSORS)]
     return Table(["Best of the papers, over the EKF", *_NAMES], rows)
+
+
+def sensor_faults() -> Table:
+    rows = [
+        [system.name, fault, *(stored(system, fault, remedy) for remedy in REMEDIES)]
+        for system in SYSTEMS
+        for fault in SENSOR_FAULTS
+    ]
+    return Table(["System", "Fault", *REMEDIES], rows, digits=2)
+
+
+def oscillators() -> Table:
+    def cell(choice: str, method: str) -> str:
+        ratio, lost = (stored(OSCILLATOR, choice, method, column=c) for c in ("ratio", "lost"))
+        return "diverges" if ratio >= 100 else number(ratio, 2) + f" ({lost:.0%})" * (lost > 0)
+
+    rows = [[choice, *(cell(choice, method) for method in FILTERS)] for choice in OSCILLATORS]
+    return Table(["Case", *FILTERS], rows)
 
 
 def failures() -> Table:
