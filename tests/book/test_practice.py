@@ -209,6 +209,17 @@ def test_the_template_on_the_heater_board(tmp_path):
     assert taught.results["score"] == pytest.approx(taught.scores["The model alone"], rel=0.1)
 
 
+@needs_data
+@pytest.mark.filterwarnings("ignore::kcompanion.KcompanionWarning")
+def test_a_fit_to_the_arm_alone_loses_the_rotary_pendulum():
+    page = execute("unrecorded", stop="Four routes")
+    rough = page.pendulum([page.theta], [0, 0, 1e-3, 1e-3], page.rounding)
+    found = kc.fit(rough, page.runs[0][:4750], guess=page.guess, **page.start)
+    ekf, run = kc.ExtendedKalmanFilter(found.model, **page.start), page.testing[0]
+    assert np.std(ekf.run(run).residual[500:]) < 0.01 * np.std(run.y)
+    assert page.score(ekf, page.testing) > 10 * page.upright
+
+
 # The recipes.
 
 
@@ -219,13 +230,14 @@ def test_each_recipe_beats_its_short_cut_on_other_seeds(seed):
         [float(line.split()[-1]) for line in block.splitlines()]
         for block in re.findall(r"(?m)(?:^  .*\n)+", page.printed)
     ]
-    clocks, late, drift, claimed, rate, charge, sure, level, slope = tables
+    clocks, late, drift, claimed, rate, charge, sure, drained, level, slope = tables
     for recipe, *short_cuts in clocks, late, drift:
         assert recipe < 0.85 * min(short_cuts)
     assert claimed[0] == pytest.approx(drift[0], rel=0.15) and claimed[1] < 0.85 * drift[1]
     assert rate == pytest.approx([1, 1.14], abs=0.015)
     assert max(charge[:2]) < 0.6 * min(charge[2:])
     assert all(np.multiply(sure, 5) < charge)
+    assert drained[0] == drained[-1] < 0.85 * drained[1]
     assert level[0] == 5 and slope[0] == slope[1]
 
     held = page.body.subs({page.c: 1}).simulate(0, page.log.u, t=page.log.t, seed=seed)
