@@ -30,7 +30,8 @@ def kalman_design(generator: Generator, R: ArrayLike, *, correlation_time: float
         With the ``Q`` and ``scale`` that `gedmd` measures.
     R : scalar, diagonal or matrix
         The density of the sensor's noise: its covariance times the sample time. A larger one
-        gives a smaller gain.
+        gives a smaller gain. Tune it: with a precise sensor, that value can forget a wrong start
+        very slowly.
     correlation_time : float, optional
         τ, which turns the remainder's covariance into a density. It is in the model's unit of
         time, so scale it with that unit. Only its ratio to R matters.

@@ -12,7 +12,7 @@ from ..display import warnings_ignored
 from ..systems import rms
 from .experiment import SIGMA
 
-SAMPLE_TIMES = 0.1, 0.02
+SAMPLE_TIMES = 0.25, 0.1, 0.02
 SHARES = 0.999, 0.5, 0.1, 0.01, 0.001, 0.0001, 0.00001  # Of the innovation that d closes.
 
 

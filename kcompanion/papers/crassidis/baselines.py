@@ -202,19 +202,43 @@ def _by_constraint(mode: str, case: Case, seed: int, start: int) -> float:
     return _error(mode, case, "d", _estimate(mode, case, w, seed), log)
 
 
-def blind_errors(case: Case, seed: int) -> dict[str, float]:
-    """The RMSE of d when each estimator is tuned as a user must tune it, on the log alone.
+def _likeliest(case: Case, seed: int) -> tuple[kc.Estimate, Array]:
+    """The EKF with d as a state, and its smoother's d for each interval."""
 
-    The predictive filter gets the better of two stretches, from 2 s and from 15 s.
+    def likelihood(q: float) -> float:
+        return float(np.asarray(_estimate(AUGMENTED, case, q, seed).log_likelihood))
+
+    q = max(_grid(AUGMENTED, case), key=likelihood)
+    d = _build(AUGMENTED, case, q).smooth(measured(case, seed)).x[:, 2]
+    return _estimate(AUGMENTED, case, q, seed), np.append((d[1:] + d[:-1]) / 2, np.nan)
+
+
+@functools.cache
+def _like_the_smoother(case: Case) -> tuple[str, float]:
+    """The way and the weight with which d is nearest the smoother's, on an earlier log."""
+    seed = TUNING_SEEDS[0]
+    smoothed = _likeliest(case, seed)[1]
+
+    def gap(setting: tuple[str, float]) -> float:
+        try:
+            d = np.asarray(_estimate(setting[0], case, setting[1], seed).d)[:, 0]
+        except kc.DivergenceError:
+            return np.inf
+        return float(f"{rms((d - smoothed)[WINDOW.rows()]):.6g}")
+
+    return min(((mode, w) for mode in MODES for w in _grid(mode, case)), key=gap)
+
+
+def blind_errors(case: Case, seed: int) -> dict[str, float]:
+    """The RMSE of d when each estimator is tuned as a user must tune it, with no true d.
+
+    The constraint gets the better of two stretches, from 2 s and from 15 s.
     """
     log, rows, actual = measured(case, seed), case.window.rows(), _motion(case)[1]
-    found = {m: min(_by_constraint(m, case, seed, start) for start in (20, 150)) for m in MODES}
-    q = max(
-        _grid(AUGMENTED, case), key=lambda q: _estimate(AUGMENTED, case, q, seed).log_likelihood
-    )
-    smoothed = _build(AUGMENTED, case, q).smooth(log).x[:, 2]
-    return found | {
-        "EKF": _error(AUGMENTED, case, "d", _estimate(AUGMENTED, case, q, seed), log),
-        "smoother": rms(((smoothed[1:] + smoothed[:-1]) / 2 - actual[:-1])[rows]),
+    (filtered, smoothed), (mode, w) = _likeliest(case, seed), _like_the_smoother(case)
+    return {m: min(_by_constraint(m, case, seed, start) for start in (20, 150)) for m in MODES} | {
+        "fitted": _error(mode, case, "d", _estimate(mode, case, w, seed), log),
+        "EKF": _error(AUGMENTED, case, "d", filtered, log),
+        "smoother": rms((smoothed - actual)[rows]),
         "zero": rms(actual[rows]),
     }

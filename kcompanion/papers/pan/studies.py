@@ -124,6 +124,7 @@ def measure(seed: int) -> dict[str, Found]:
     wide = prey_predator().simulate(WIDE, inputs(300), seed=[seed, 7])
     with warnings_ignored():  # Many of these are meant to go wrong.
         return {scenario: _scenario(seed, scenario) for scenario in SCENARIOS} | {
+            "first swing too": _scores(_parts(seed), truth(seed), slice(HORIZON, None)),
             "horizon 100": _scores(_parts(seed, 100), truth(seed), ROWS),
             "wide swings": _scores(_parts(seed), wide, slice(HORIZON - 1, None)),
             "real logs": _real_logs(seed),
