@@ -145,7 +145,7 @@ class Monomials(Dictionary):
         The number of states.
     degree : int
     odd : bool, optional
-        Keep the odd degrees only, which is all that a system with f(-x) = -f(x) needs.
+        Keep the odd degrees only, which is all that a system needs if f and h are both odd.
     constant : bool, optional
         Append the constant 1.
     centre : array_like, optional

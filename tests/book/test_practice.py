@@ -163,6 +163,19 @@ def test_a_sensors_offset_passes_the_templates_checks(room, tmp_path):
     assert kc.rmse(page.estimate, run) > 10 * page.estimate.std.mean()
 
 
+@pytest.mark.filterwarnings("ignore::kcompanion.KcompanionWarning")
+def test_a_gate_helps_with_outliers_and_does_harm_if_the_state_jumps():
+    model = kc.LinearModel(A=1, C=1, Q=1e-4, R=0.01)
+    run, rows = model.simulate(0, steps=400, seed=0), np.arange(400)[:, None]
+
+    def gated_over_plain(y, x):
+        filters = (kc.KalmanFilter(model, 0, 1, gate=gate) for gate in (0.999, None))
+        return np.divide(*(kc.rmse(kalman.run(y).x, x) for kalman in filters))
+
+    assert gated_over_plain(run.y + 3 * (rows % 50 == 25), run.x) < 0.5
+    assert gated_over_plain(run.y + (rows > 200), run.x + (rows > 200)) > 2
+
+
 def test_the_templates_baseline_is_the_last_measurement(room):
     page, run = room
     misses = run.y[page.late :] - run.y[page.late - page.ahead : -page.ahead]

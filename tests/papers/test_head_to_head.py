@@ -4,8 +4,15 @@ import numpy as np
 import pytest
 
 import kcompanion as kc
-from kcompanion.papers.head_to_head import arenas, choices, contenders, contest, handicaps
-from kcompanion.papers.head_to_head.settings import GRIDS, Setting, at_edge, describe
+from kcompanion.papers.head_to_head import arenas, choices, contenders, contest, handicaps, troubles
+from kcompanion.papers.head_to_head.settings import (
+    GRIDS,
+    SHAPES,
+    Setting,
+    at_edge,
+    candidates,
+    describe,
+)
 from kcompanion.papers.restarted import Restarted
 
 PREY, SPRING, VAN_DER_POL, ENGINE = arenas.SYSTEMS
@@ -14,6 +21,7 @@ PREY, SPRING, VAN_DER_POL, ENGINE = arenas.SYSTEMS
 def test_no_method_has_more_settings_than_the_ekf():
     sizes = {method: len(set(grid)) for method, (_, grid) in GRIDS.items()}
     assert max(sizes.values()) == sizes["EKF"] == 24
+    assert len(set(candidates(ENGINE, "Predictive"))) == 24
     for grid in handicaps.GRIDS.values():
         assert np.prod([len(values) for values in grid.values()]) == 24
 
@@ -30,7 +38,8 @@ def test_no_tuning_seed_is_scored():
         (VAN_DER_POL, "EKF", Setting(aimed=300), "extra noise 300 on the faulty equations", True),
         (VAN_DER_POL, "Koopman FIR", Setting(knob=50), "horizon 50, the true noise", False),
         (ENGINE, "Koopman FIR", Setting(knob=50), "horizon 50, the true noise", True),
-        (ENGINE, "Predictive", Setting(knob=1), "weight 1", False),
+        (SPRING, "Predictive", Setting(knob=1), "weight 1", False),
+        (ENGINE, "Predictive", Setting(knob=1, shape=SHAPES[3]), "weight 1, last equation", False),
     ],
 )
 def test_a_setting_is_put_in_words_and_its_edge_is_seen(system, method, setting, words, is_edge):
@@ -110,3 +119,12 @@ def test_a_restarted_filter_sees_its_window_and_nothing_else():
     estimate = Restarted(mean, 3, slice(1, None, 4)).run(kc.Trajectory(y=y, x=y))
     assert np.flatnonzero(estimate.valid).tolist() == [1, 5, 9]
     np.testing.assert_allclose(estimate.x[estimate.valid, 0], [0.5, 4, 8])
+
+
+def test_the_stored_sensor_faults_are_current_and_bear_out_the_guide():
+    for row in troubles.sensor_faults():
+        system = arenas.System(row["system"])
+        kept = choices.stored(system, row["choice"], row["method"])
+        assert row["ratio"] == pytest.approx(kept, rel=1e-4)
+        if system in arenas.NONLINEAR and row["method"] != "Gate":
+            assert (kept < 0.95) == (row["method"] == "Larger R")

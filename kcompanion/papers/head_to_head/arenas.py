@@ -32,6 +32,7 @@ class System(NamedTuple):
     fault_size: float = 1.0  # It multiplies the change in each parameter.
     fault_samples: int = len(FAULT)
     start_scored: tuple[str, ...] = ("bad guess",)  # The conditions that are scored from the start.
+    fault_scored: tuple[int, int] | None = None  # These samples alone, if given.
     starts_anywhere: bool = False  # Where a training run might, and not near the guess.
     sensor: float = 1.0  # It multiplies the sensor's deviation, and every method is told.
     fault_located: bool = True  # If not, G picks every equation.
@@ -43,10 +44,12 @@ class System(NamedTuple):
     @property
     def as_told(self) -> "System":
         """Without the choices that no method hears of."""
-        unheard = "fault_size", "fault_samples", "start_scored", "starts_anywhere"
+        unheard = "fault_size", "fault_samples", "start_scored", "fault_scored", "starts_anywhere"
         return self._replace(**{name: getattr(System(self.name), name) for name in unheard})
 
     def scored_rows(self, condition: str) -> slice:
+        if condition == "fault" and self.fault_scored:
+            return slice(*self.fault_scored)
         return WHOLE if condition in self.start_scored else SETTLED
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import swept
 from . import contest, handicaps, troubles
-from .arenas import CONDITIONS, NONLINEAR, SYSTEMS, System
+from .arenas import CONDITIONS, FAULT, NONLINEAR, STEPS, SYSTEMS, System
 from .contenders import PREDICTORS, methods
 from .settings import Setting
 
@@ -24,6 +24,10 @@ FAULTS: dict[str, dict[str, Any]] = {
 _ONLY = {
     "Twice the fault": SYSTEMS[1:],  # It would drive a population negative, and then to overflow.
     "Not told where the fault is": SYSTEMS[1:3],  # The others have it in every equation.
+}
+SPANS: dict[str, dict[str, Any]] = {
+    "Scored only during it": {"fault_scored": (FAULT.start, FAULT.stop)},
+    "Scored only after it": {"fault_scored": (FAULT.stop, STEPS)},
 }
 SENSORS: dict[str, dict[str, Any]] = {
     "A third of the sensor noise": {"sensor": 1 / 3},
@@ -103,7 +107,7 @@ def _short_windows() -> Rows:
 STUDIES: dict[str, Callable[[], Rows]] = {
     "short windows": _short_windows,
     "handicaps": lambda: (row for system in NONLINEAR for row in handicaps.rows(system)),
-    "faults": lambda: _every_filter(FAULTS, ["fault"]),
+    "faults": lambda: _every_filter(FAULTS | SPANS, ["fault"]),
     "sensors": lambda: _every_filter(SENSORS, ["nominal", "fault"]),
     "scoring": _scoring,
     "options": _options,

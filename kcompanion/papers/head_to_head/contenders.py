@@ -13,7 +13,7 @@ from ...core.checks import Array
 from ...models.discrete import equations
 from ..restarted import Restarted
 from .arenas import ENGINE_FAULT, WHOLE, Model, System, arena, prior, training
-from .settings import GRIDS, Setting
+from .settings import GRIDS, SHAPES, Setting
 
 PREDICTORS = tuple(GRIDS)[-4:]
 GUESSLESS = "Restarted EKF", "Restarted UKF", "Koopman FIR", "Unbiased FIR"
@@ -144,12 +144,25 @@ def _natural_weight(system: System) -> float:
     return (place.dt**degree / degree) ** 2 / place.nominal.R[0, 0]
 
 
+def _shape(system: System, name: str) -> Array:
+    """The price of each model error, with the cheapest at 1. If there are several, G is I."""
+    count = arena(system).G.shape[1]
+    if name == SHAPES[1]:
+        noise = process_noise(system, Setting(aimed=0.01))
+        inverse = np.linalg.norm(noise, 2) * np.linalg.inv(noise)
+        return (inverse + inverse.T) / 2
+    if name in SHAPES[2:]:
+        favoured = np.arange(count) == (0 if name == SHAPES[2] else count - 1)
+        return np.diag(np.where(favoured, 1.0, 1000))
+    return np.eye(count)
+
+
 @functools.cache
 def build(
     system: System, method: str, setting: Setting, start: str = "good guess"
 ) -> kc.Estimator | Restarted:
     """The ``start`` may also be "bad guess" or "no guess"."""
-    place, noise, knob = arena(system), setting._replace(knob=None), setting.knob or 0
+    place, noise, knob = arena(system), Setting(*setting[:2]), setting.knob or 0
     model, dt = _model(system, noise), place.dt
     guess = np.array(place.bad_guess if start == "bad guess" else place.x0, float)
     x0, P0 = prior(system) if start == "no guess" else (guess, place.doubt**2 * np.eye(len(guess)))
@@ -168,7 +181,7 @@ def build(
         case "Koopman FIR":
             return kc.KoopmanFIRFilter(_lifted_model(system, noise), int(knob))
         case "Predictive":
-            W = knob * _natural_weight(system)
+            W = knob * _natural_weight(system) * _shape(system, setting.shape)
             return kc.PredictiveFilter(place.continuous, place.G, W, x0, dt, hold=system.hold)
         case "Observer form":
             M0 = _lift(system, P0, of_form=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .arenas import System
+from .arenas import System, arena
 
 
 class Setting(NamedTuple):
@@ -12,6 +12,7 @@ class Setting(NamedTuple):
     scale: float = 1.0
     aimed: float = 0.0
     knob: float | None = None  # The method's own.
+    shape: str = ""  # One of SHAPES, for a weight that is a matrix.
 
 
 def _ladder(low: int, high: int) -> list[float]:
@@ -34,6 +35,12 @@ def _without_noise(knobs: Iterable[float]) -> list[Setting]:
 
 _NOISES, _WINDOWS = _noises(_ladder(-2, 2), _ladder(-4, 2)), _with_noise(12, 25, 50, 100)
 _FADING = _with_noise(0.9, 0.97, 0.99, 0.997)
+SHAPES = "every equation alike", "shaped as the noise", "first equation", "last equation"
+_MATRICES = [
+    Setting(knob=10.0**power, shape=shape)
+    for shape, least in zip(SHAPES, (-1, -3, -2, -2))
+    for power in range(least, least + 6)
+]
 
 GRIDS: dict[str, tuple[str, list[Setting]]] = {  # The words for the knob, and the candidates.
     "EKF": ("", _NOISES),
@@ -59,6 +66,8 @@ GRIDS: dict[str, tuple[str, list[Setting]]] = {  # The words for the knob, and t
 def candidates(system: System, method: str) -> list[Setting]:
     """The engine's two sensors make a long window with gaps slow, and it has no need of one."""
     words, grid = GRIDS[method]
+    if method == "Predictive" and arena(system).G.shape[1] > 1:
+        return _MATRICES
     if method == "gEDMD, Kalman" and not system.noise_known:
         return _without_noise(_ladder(-6, 5))
     is_capped = system.name == "F-404" and words.startswith("horizon")
@@ -70,7 +79,7 @@ def at_edge(system: System, method: str, setting: Setting) -> bool:
     columns = zip(*candidates(system, method))
     return any(
         value != neutral and value in (min(column), max(column))
-        for value, neutral, column in zip(setting, Setting(), columns)
+        for value, neutral, column in zip(setting[:3], Setting(), columns)
     )
 
 
@@ -78,7 +87,9 @@ def describe(system: System, method: str, setting: Setting) -> str:
     """In words that need no key."""
     words, grid = GRIDS[method]
     parts = [words.format(f"{setting.knob:g}")] if words else []
-    if setting.aimed:
+    if setting.shape:
+        parts.append(setting.shape)
+    elif setting.aimed:
         parts.append(f"extra noise {setting.aimed:g} on the faulty equations")
     elif setting.scale != 1:
         parts.append(f"{setting.scale:g} times the true noise")

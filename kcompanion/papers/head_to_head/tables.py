@@ -7,7 +7,7 @@ import numpy as np
 from ..display import Markup, Table, number, spread
 from . import contest
 from .arenas import CONDITIONS, SYSTEMS, System
-from .choices import FAULTS, SENSORS, stored
+from .choices import FAULTS, SENSORS, SPANS, stored
 from .contenders import PREDICTORS, methods
 from .settings import at_edge, describe
 from .troubles import FILTERS, OSCILLATOR, OSCILLATORS, REMEDIES, SENSOR_FAULTS
@@ -81,7 +81,9 @@ def leads() -> Table:
         ratio, best = lead(system, "fault", choice)
         return None if np.isnan(ratio) else _noted(f"{ratio:.2f}", best)
 
-    rows = [[c or "As above", *(cell(s, c) for s in SYSTEMS)] for c in (None, *FAULTS, *SENSORS)]
+    rows = [
+        [c or "As above", *(cell(s, c) for s in SYSTEMS)] for c in (None, *FAULTS, *SENSORS, *SPANS)
+    ]
     return Table(["Best of the papers, over the EKF", *_NAMES], rows)
 
 

@@ -74,28 +74,49 @@ def sensor_faults() -> Rows:
 
 
 class Oscillator(NamedTuple):
-    """x₁' = x₂ and x₂' = μ (1 − x₁²) x₂ − x₁."""
-
-    mu: float
+    f: list[sp.Expr]
     dt: float
     sensor: sp.Expr
     noise: float  # The sensor's deviation.
-    has_guess: bool
+    has_guess: bool = True
+    density: float = 2e-3  # Of the process noise.
+    box: tuple[Any, Any] = (-2, -2), (2, 2)  # The training runs start in it.
+    degrees: tuple[int, ...] = 3, 5, 7, 9
+    is_odd: bool = True
 
 
-_X = x1, x2 = sp.symbols("x1 x2")
+_X = x1, x2, x3 = sp.symbols("x1:4")
+_SMOOTH, _JUMPS = ([x2, mu * (1 - x1**2) * x2 - x1] for mu in (1, 5))
+_LORENZ = [10 * (x2 - x1), x1 * (28 - x3) - x2, x1 * x2 - 8 * x3 / 3]
 OSCILLATORS = {
-    "A sensor that saturates": Oscillator(1, 0.05, sp.tanh(2 * x1), 0.03, has_guess=False),
-    "A sensor that squares": Oscillator(1, 0.05, x1**2 + 0.3 * x2, 0.1, has_guess=False),
-    "Sudden jumps": Oscillator(5, 0.25, x1, 0.2, has_guess=True),
-    "Jumps, sampled faster": Oscillator(5, 0.1, x1, 0.2, has_guess=True),
+    "A sensor that saturates": Oscillator(_SMOOTH, 0.05, sp.tanh(2 * x1), 0.03, has_guess=False),
+    "A sensor that squares": Oscillator(
+        _SMOOTH, 0.05, x1**2 + 0.3 * x2, 0.1, has_guess=False, is_odd=False
+    ),
+    "Sudden jumps": Oscillator(_JUMPS, 0.25, x1, 0.2),
+    "Jumps, sampled faster": Oscillator(_JUMPS, 0.1, x1, 0.2),
+    "Chaos": Oscillator(
+        _LORENZ,
+        0.2,
+        x1,
+        2,
+        density=0.2,
+        box=((-15, -15, 10), (15, 15, 40)),
+        degrees=(2, 3, 4),
+        is_odd=False,
+    ),
 }
 
 
-def _methods(model: kc.DiscreteModel, training: Logs, prior: Any, is_odd: bool) -> dict[str, Any]:
-    grid: dict[str, Any] = {"degree": [3, 5, 7, 9], "scale": [0.01, 0.1, 1, 10, 100]}
+def _methods(
+    model: kc.DiscreteModel, training: Logs, prior: Any, case: Oscillator
+) -> dict[str, Any]:
+    grid: dict[str, Any] = {"degree": case.degrees, "scale": [0.01, 0.1, 1, 10, 100, 1000]}
     with warnings_ignored():
-        learnt = {d: kc.edmd(kc.Monomials(2, d, odd=is_odd), training) for d in grid["degree"]}
+        learnt = {
+            d: kc.edmd(kc.Monomials(len(case.f), d, odd=case.is_odd), training)
+            for d in case.degrees
+        }
 
     def start(kind: type, model: Any) -> Any:
         return kind(model, *prior)
@@ -121,16 +142,19 @@ def _methods(model: kc.DiscreteModel, training: Logs, prior: Any, is_odd: bool) 
 
 
 def _oscillator(choice: str, case: Oscillator) -> Rows:
-    rng, f = np.random.default_rng(4000), [x2, case.mu * (1 - x1**2) * x2 - x1]
-    system = kc.ContinuousModel(_X, f, [case.sensor], R=case.noise**2)
-    model = system.discretize(case.dt, 2e-3 * case.dt)
-    runs = (model.simulate(rng.uniform(-2, 2, 2), steps=300, seed=rng) for _ in range(200))
+    rng, n = np.random.default_rng(4000), len(case.f)
+    system = kc.ContinuousModel(_X[:n], case.f, [case.sensor], R=case.noise**2)
+    model = system.discretize(case.dt, case.density * case.dt)
+    runs = (model.simulate(rng.uniform(*case.box), steps=300, seed=rng) for _ in range(200))
     training = [kc.Trajectory(run.y, run.x) for run in runs]
     states, guess = np.vstack([run.x for run in training]), training[0].x[100]
-    prior = (guess, 0.02**2) if case.has_guess else (states.mean(axis=0), np.cov(states.T))
-    starts = rng.normal(guess, 0.02, (45, 2)) if case.has_guess else rng.uniform(-2, 2, (45, 2))
+    if case.has_guess:
+        prior: Any = guess, 0.02**2
+        starts = rng.normal(guess, 0.02, (45, n))
+    else:
+        prior, starts = (states.mean(axis=0), np.cov(states.T)), rng.uniform(*case.box, (45, n))
     logs = [model.simulate(x0, steps=STEPS, seed=rng) for x0 in starts]
-    methods = _methods(model, training, prior, is_odd=not case.sensor.has(x1**2))
+    methods = _methods(model, training, prior, case)
     found = {name: _tuned_rmse(method, logs[:5], logs[5:]) for name, method in methods.items()}
     for name, rmse in found.items():
         yield _row(OSCILLATOR.name, choice, name, rmse / np.median(found["EKF"]))
