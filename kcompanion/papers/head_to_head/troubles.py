@@ -112,28 +112,24 @@ def _methods(
     model: kc.DiscreteModel, training: Logs, prior: Any, case: Oscillator
 ) -> dict[str, Any]:
     grid: dict[str, Any] = {"degree": case.degrees, "scale": [0.01, 0.1, 1, 10, 100, 1000]}
+    terms: dict[str, Any] = {"odd": case.is_odd, "constant": not case.is_odd}
     with warnings_ignored():
-        learnt = {
-            d: kc.edmd(kc.Monomials(len(case.f), d, odd=case.is_odd), training)
-            for d in case.degrees
-        }
+        learnt = {d: kc.edmd(kc.Monomials(len(case.f), d, **terms), training) for d in case.degrees}
 
-    def start(kind: type, model: Any) -> Any:
-        return kind(model, *prior)
-
-    def true(kind: type, scale: float) -> Any:
+    def true(kind: type, scale: float, **options: float) -> Any:
         scaled = copy.copy(model)
         scaled.Q = scale * model.Q
-        return start(kind, scaled)
+        return kind(scaled, *prior, **options)
 
     def lifted(degree: int, scale: float = 1) -> kc.LiftedModel:
         return dataclasses.replace(learnt[degree], Rx=scale * learnt[degree].Rx)
 
+    scales = {"scale": grid["scale"]}
     return {
-        "EKF": (functools.partial(true, kc.ExtendedKalmanFilter), {"scale": grid["scale"]}),
-        "UKF": (functools.partial(true, kc.UnscentedKalmanFilter), {"scale": grid["scale"]}),
-        "Learnt EKF": (lambda **s: start(kc.ExtendedKalmanFilter, lifted(**s).to_model()), grid),
-        "Koopman Kalman": (lambda **s: start(kc.KoopmanKalmanFilter, lifted(**s)), grid),
+        "EKF": (functools.partial(true, kc.ExtendedKalmanFilter), scales),
+        "UKF": (functools.partial(true, kc.UnscentedKalmanFilter), scales | {"beta": [0, 2]}),
+        "Learnt EKF": (lambda **s: kc.ExtendedKalmanFilter(lifted(**s).to_model(), *prior), grid),
+        "Koopman Kalman": (lambda **s: kc.KoopmanKalmanFilter(lifted(**s), *prior), grid),
         "Koopman FIR": (
             lambda degree, horizon: kc.KoopmanFIRFilter(lifted(degree), horizon),
             {"degree": grid["degree"], "horizon": [12, 25, 50, 100]},
