@@ -126,5 +126,5 @@ def test_the_stored_sensor_faults_are_current_and_bear_out_the_guide():
         system = arenas.System(row["system"])
         kept = choices.stored(system, row["choice"], row["method"])
         assert row["ratio"] == pytest.approx(kept, rel=1e-4)
-        if system in arenas.NONLINEAR and row["method"] != "Gate":
+        if row["method"] != "Gate":
             assert (kept < 0.95) == (row["method"] == "Larger R")

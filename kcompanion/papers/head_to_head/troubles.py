@@ -58,7 +58,9 @@ def _spoilt(system: System, fault: str, seed: int) -> kc.Trajectory:
 def _ekf(system: System, q: float = 1, r: float = 1, **options: Any) -> kc.Estimator:
     place = arena(system)
     model = copy.copy(place.nominal)
-    model.Q, model.R = q * model.Q, r * model.R
+    R = model.R.copy()
+    R[0, 0] *= r  # The faulty sensor's.
+    model.Q, model.R = q * model.Q, R
     return kc.ExtendedKalmanFilter(model, place.x0, place.doubt**2, **options)
 
 
