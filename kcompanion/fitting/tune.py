@@ -162,9 +162,10 @@ def tune(
     """Try an estimator at every point of a grid of settings, and keep the best.
 
     By default the score is the RMS error against ``log.x``, with each column divided by its
-    standard deviation in the logs. So it has no units, and answering the mean scores 1. NaN in
-    ``log.x`` is passed over, and so are an estimator's further states. A column that never varies
-    is divided by the candidates' median error instead.
+    standard deviation in the logs. So it has no units. Over whole logs, answering the mean scores
+    1; over a quiet part of them it scores less. NaN in ``log.x`` is passed over, and so are an
+    estimator's further states. A column that never varies is divided by the candidates' median
+    error instead.
 
     All candidates are scored on the same rows: those in which all are valid. One that would leave
     under half of the rows is set aside. It keeps its row in the table, as does one that diverges or

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
+import scipy.optimize
 import sympy as sp
 
 import kcompanion as kc
@@ -222,10 +223,40 @@ def test_the_template_on_the_heater_board(tmp_path):
     assert taught.results["score"] == pytest.approx(taught.scores["The model alone"], rel=0.1)
 
 
+# The rotary pendulum.
+
+
+@pytest.fixture(scope="module")
+def rotary():
+    return execute("unrecorded", stop="Four routes")
+
+
 @needs_data
 @pytest.mark.filterwarnings("ignore::kcompanion.KcompanionWarning")
-def test_a_fit_to_the_arm_alone_loses_the_rotary_pendulum():
-    page = execute("unrecorded", stop="Four routes")
+def test_constants_adjusted_to_the_wanted_angle_draw_level_with_delays(rotary):
+    page, found = rotary, rotary.found
+    states, inputs = page.arm_only.x, [page.u, *page.constants]
+    model = kc.ContinuousModel(states, page.f, [page.theta], inputs, found.R[0, 0])
+
+    def errors(p, run):
+        sampled = model.discretize(page.dt, [0, 0, *np.exp(p[7:])])
+        u = np.hstack([run.u, np.tile(p[:7], (len(run), 1))])
+        try:
+            x = kc.ExtendedKalmanFilter(sampled, **page.start).run(run.y, u).x
+        except kc.DivergenceError:
+            return np.ones(len(run) - 500)
+        return np.clip(x[500:, 1] - run.x[500:, 1], -1, 1)
+
+    start = [*(found.values[p] for p in page.constants), *np.log(np.diag(found.Q)[2:])]
+    options = {"x_scale": [1, 0.3, 50, 3, 1, 20, 10, 3, 3], "max_nfev": 20, "diff_step": 1e-5}
+    best = scipy.optimize.least_squares(errors, start, args=[page.runs[0]], **options).x
+    assert np.mean([np.mean(errors(best, run) ** 2) ** 0.5 for run in page.testing]) < 0.021
+
+
+@needs_data
+@pytest.mark.filterwarnings("ignore::kcompanion.KcompanionWarning")
+def test_a_fit_to_the_arm_alone_loses_the_rotary_pendulum(rotary):
+    page = rotary
     rough = page.pendulum([page.theta], [0, 0, 1e-3, 1e-3], page.rounding)
     found = kc.fit(rough, page.runs[0][:4750], guess=page.guess, **page.start)
     ekf, run = kc.ExtendedKalmanFilter(found.model, **page.start), page.testing[0]
