@@ -12,6 +12,11 @@ from .errors import warn
 from .scaling import deviations
 
 
+def wrapped(angles: Array) -> Array:
+    """Less the nearest whole number of turns."""
+    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
+
+
 def _errors(
     estimate: Estimate | ArrayLike, truth: Trajectory | ArrayLike, angles: Indices
 ) -> Array:
@@ -21,7 +26,7 @@ def _errors(
         else checks.series("estimate", estimate, gaps=True)
     )
     errors, turning = x - true_states(truth, x), checks.mask("angles", angles, x.shape[1], "state")
-    errors[:, turning] -= 2 * np.pi * np.rint(errors[:, turning] / (2 * np.pi))
+    errors[:, turning] = wrapped(errors[:, turning])
     if isinstance(estimate, Estimate) and isinstance(truth, Trajectory) and truth.t is not None:
         _check_times(estimate.t, truth.t)
     return errors

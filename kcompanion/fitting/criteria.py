@@ -11,13 +11,10 @@ from numpy.typing import NDArray
 from ..core import checks
 from ..core.checks import Array, Indices
 from ..core.data import Estimate, Trajectory
+from ..core.metrics import wrapped
 from ..estimators.kalman.family import KalmanFamily, errors_ahead
 
 Rows = NDArray[np.bool_]
-
-
-def _wrapped(angles: Array) -> Array:
-    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
 
 
 class OwnScore:
@@ -61,7 +58,7 @@ class Errors:
             if not (column := column[~np.isnan(column)]).size:
                 continue
             if self._angles[i]:
-                column = _wrapped(column - np.angle(np.exp(1j * column).mean()))
+                column = wrapped(column - np.angle(np.exp(1j * column).mean()))
             elif not ahead and 6 < np.abs(np.diff(column)).max(initial=0) <= np.ptp(column) < 6.3:
                 self.doubts += [
                     f"x[:, {i}] jumps by about 2π: if it is an angle, list it in angles"
@@ -79,7 +76,7 @@ class Errors:
             if x.shape[1] < n:
                 raise ValueError(f"the estimator has {x.shape[1]} state(s), but log.x has {n}")
             errors = x[:, :n] - log.x
-        errors[:, self._angles] = _wrapped(errors[:, self._angles])
+        errors[:, self._angles] = wrapped(errors[:, self._angles])
         known = ~np.isnan(getattr(log, self._name))
         rows = rows & known.any(axis=1) & ~(known & np.isnan(errors)).any(axis=1)
         with np.errstate(over="ignore"):

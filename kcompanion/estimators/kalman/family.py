@@ -12,6 +12,7 @@ from ...core import checks
 from ...core.checks import Array
 from ...core.data import Estimate, Trajectory
 from ...core.errors import warn
+from ...core.metrics import wrapped
 from ...kernels.packed import Packed
 from ...models.integrate import BLURRED
 from ..base import Estimator
@@ -184,7 +185,7 @@ class KalmanFamily(Estimator):
             with np.errstate(over="ignore", invalid="ignore"):
                 expected = np.nan_to_num(self._expected_ahead(samples, rows), nan=1e300)
                 errors[rows:] = samples["y"][rows:] - expected
-        errors[:, self._angles] = (errors[:, self._angles] + np.pi) % (2 * np.pi) - np.pi
+        errors[:, self._angles] = wrapped(errors[:, self._angles])
         return errors
 
     def _row_by_row(self, call: Call, samples: Arrays) -> Iterator[int]:

@@ -10,6 +10,7 @@ from .. import swept
 from . import contest, handicaps, troubles
 from .arenas import CONDITIONS, FAULT, NONLINEAR, STEPS, SYSTEMS, System
 from .contenders import PREDICTORS, methods
+from .contest import choice_row
 from .settings import Setting
 
 Rows = Iterator[dict[str, Any]]
@@ -35,11 +36,6 @@ SENSORS: dict[str, dict[str, Any]] = {
 }
 
 
-def _row(system: System, choice: str, method: str, condition: str, ratios: Any) -> dict[str, Any]:
-    names = {"system": system.name, "choice": choice, "method": method, "condition": condition}
-    return names | {"ratio": np.median(ratios), "lost": np.mean(ratios > 10)}
-
-
 def _ratios(system: System, method: str, condition: str, alone: bool = True) -> Any:
     """The RMSE over the EKF's on each seed. Beyond 100, its digits mean nothing."""
 
@@ -56,7 +52,7 @@ def _every_filter(changes: dict[str, dict[str, Any]], conditions: Iterable[str])
             for method in methods(system):
                 if method not in ("Restarted EKF", *PREDICTORS):
                     for c in conditions:
-                        yield _row(system, choice, method, c, _ratios(system, method, c))
+                        yield choice_row(system, choice, method, _ratios(system, method, c), c)
 
 
 def _scoring() -> Rows:
@@ -65,7 +61,7 @@ def _scoring() -> Rows:
         for system in (system._replace(start_scored=scored) for system in NONLINEAR):
             for method in "Learnt EKF", "Koopman FIR":
                 ratios = _ratios(system, method, "nominal", alone=False)
-                yield _row(system, choice, method, "nominal", ratios)
+                yield choice_row(system, choice, method, ratios)
 
 
 def _options() -> Rows:
@@ -78,10 +74,10 @@ def _options() -> Rows:
     for choice, method, change, conditions in cases:
         for system in (system._replace(**change) for system in NONLINEAR):
             for c in conditions if method in methods(system) else ():
-                yield _row(system, choice, method, c, _ratios(system, method, c))
+                yield choice_row(system, choice, method, _ratios(system, method, c), c)
     for method in "Restarted EKF", "Restarted UKF":
         system = NONLINEAR[-1]
-        yield _row(system, "Restarted", method, "nominal", _ratios(system, method, "nominal"))
+        yield choice_row(system, "Restarted", method, _ratios(system, method, "nominal"))
 
 
 def _remainder_alone() -> Rows:
@@ -89,7 +85,7 @@ def _remainder_alone() -> Rows:
     for choice, exact in ("Exact rates", True), ("Runs alone", False):
         for system in (s._replace(exact_rates=exact, noise_known=False) for s in SYSTEMS[1:]):
             ratios = _ratios(system, "gEDMD, Kalman", "nominal")
-            yield _row(system, choice, "gEDMD, Kalman", "nominal", ratios)
+            yield choice_row(system, choice, "gEDMD, Kalman", ratios)
 
 
 def _short_windows() -> Rows:
@@ -101,7 +97,7 @@ def _short_windows() -> Rows:
             for method in "Stationary FIR", "Unbiased FIR":
                 own = contest.runs(system, method, Setting(knob=horizon), "nominal", _SEEDS).rmse
                 choice = f"Horizon {horizon}, sensor noise times {sensor}"
-                yield _row(system, choice, method, "nominal", own / kalman)
+                yield choice_row(system, choice, method, own / kalman)
 
 
 STUDIES: dict[str, Callable[[], Rows]] = {

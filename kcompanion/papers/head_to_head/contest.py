@@ -145,6 +145,14 @@ def ratio(system: System, method: str, rival: str, condition: str, alone: bool =
     return ours / theirs
 
 
+def choice_row(
+    system: System, choice: str, method: str, ratios: Array, condition: str = "nominal"
+) -> dict[str, Any]:
+    """As the sweep of our choices stores it: the median ratio, and the share of runs lost."""
+    names = {"system": system.name, "choice": choice, "method": method, "condition": condition}
+    return names | {"ratio": np.median(ratios), "lost": np.mean(ratios > 10)}
+
+
 def reference(method: str) -> str:
     """The method against which another is measured."""
     return "Kalman predictor" if method in PREDICTORS else "EKF"

@@ -14,7 +14,7 @@ import kcompanion as kc
 from ..display import warnings_ignored
 from ..systems import errors, rms, tuning
 from .arenas import System, arena, prior, spread, training, truth
-from .contest import SEEDS, TUNING_SEEDS
+from .contest import SEEDS, TUNING_SEEDS, choice_row
 
 
 class Handicap(NamedTuple):
@@ -130,10 +130,4 @@ def rows(system: System) -> Iterator[dict[str, Any]]:
         draws = [dict(_scores(system, handicap, d)) for d in range(5 if handicap.runs < 200 else 1)]
         for method in GRIDS:
             ratios = np.concatenate([draw[method] for draw in draws])
-            row = {
-                "system": system.name,
-                "choice": choice,
-                "method": method,
-                "condition": "nominal",
-            }
-            yield row | {"ratio": np.median(ratios), "lost": np.mean(ratios > 10)}
+            yield choice_row(system, choice, method, ratios)

@@ -15,7 +15,7 @@ from ...core.checks import Array
 from ..display import warnings_ignored
 from ..systems import errors, rms, tuning
 from .arenas import FAULT, STEPS, SYSTEMS, System, arena, truth
-from .contest import SEEDS, TUNING_SEEDS
+from .contest import SEEDS, TUNING_SEEDS, choice_row
 
 Rows = Iterator[dict[str, Any]]
 Logs = list[kc.Trajectory]
@@ -43,11 +43,6 @@ def _tuned_rmse(method: Method, held_out: Logs, logs: Logs) -> Array:
     return np.array([rms(errors(best, log)[100:]) for log in logs])
 
 
-def _row(system: str, choice: str, method: str, ratios: Array) -> dict[str, Any]:
-    names = {"system": system, "choice": choice, "method": method, "condition": "nominal"}
-    return names | {"ratio": np.median(np.minimum(ratios, 100)), "lost": np.mean(ratios > 10)}
-
-
 def _spoilt(system: System, fault: str, seed: int) -> kc.Trajectory:
     run = truth(system, "nominal", seed)
     y, offset = run.y.copy(), 5 * np.sqrt(arena(system).nominal.R[0, 0])
@@ -72,7 +67,8 @@ def sensor_faults() -> Rows:
             build = functools.partial(_ekf, system)
             plain = _tuned_rmse((build, {"q": [1]}), *logs)
             for name, grid in REMEDIES.items():
-                yield _row(system.name, fault, name, _tuned_rmse((build, grid), *logs) / plain)
+                ratios = _tuned_rmse((build, grid), *logs) / plain
+                yield choice_row(system, fault, name, np.minimum(ratios, 100))
 
 
 class Oscillator(NamedTuple):
@@ -155,7 +151,7 @@ def _oscillator(choice: str, case: Oscillator) -> Rows:
     methods = _methods(model, training, prior, case)
     found = {name: _tuned_rmse(method, logs[:5], logs[5:]) for name, method in methods.items()}
     for name, rmse in found.items():
-        yield _row(OSCILLATOR.name, choice, name, rmse / np.median(found["EKF"]))
+        yield choice_row(OSCILLATOR, choice, name, np.minimum(rmse / np.median(found["EKF"]), 100))
 
 
 def oscillators() -> Rows:

@@ -129,6 +129,15 @@ def _tuned(build: Any, grid: Any, runs: list[kc.Trajectory], held: int, first: i
     return np.array([rms(error[first:]) for error in _errors(best, runs[:-held])])
 
 
+def _contest(entries: dict[str, Any], runs: list[kc.Trajectory], first: int) -> dict[str, float]:
+    """Each entry's RMSE over all runs and on the median one, once it is tuned on ten others."""
+    found: dict[str, float] = {}
+    for name, (build, grid) in entries.items():
+        scores = _tuned(build, grid, runs, 10, first)
+        found |= {name: rms(scores), f"{name}_median": float(np.median(scores))}
+    return found
+
+
 def _constant(rho: float, guess: Any, scale: float | None) -> kc.Estimator:
     return kc.LipschitzObserver(form(rho, -1, True), scale and _scaled(rho, scale), guess)
 
@@ -162,10 +171,7 @@ def rivals() -> Rows:
                 ),
             }
             row = {"rho": rho, "noise": noise, "guess": guess[0], "start": start}
-            for name, (build, grid) in contest.items():
-                scores = _tuned(build, grid, runs, 10, round(start / dt))
-                row |= {name: rms(scores), f"{name}_median": float(np.median(scores))}
-            yield row
+            yield row | _contest(contest, runs, round(start / dt))
 
 
 def systems() -> Rows:
@@ -188,10 +194,7 @@ def systems() -> Rows:
             }
             for start in 0, 5:
                 row = {"system": system, "noise": noise, "guess": guess[0], "start": start}
-                for name, (build, settings) in contest.items():
-                    scores = _tuned(build, settings, runs, 10, round(start / dt))
-                    row |= {name: rms(scores), f"{name}_median": float(np.median(scores))}
-                yield row | {"frequency": frequency}
+                yield row | _contest(contest, runs, round(start / dt)) | {"frequency": frequency}
 
 
 def modes() -> Rows:
